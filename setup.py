@@ -1,0 +1,132 @@
+"""Build the kernels. Everything else is in pyproject.toml.
+
+HAARLR_OPENMP=0 builds a serial package, and HAARLR_OPENMP=1 fails where OpenMP is missing.
+HAARLR_SANITIZE=1 turns on bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer.
+"""
+
+import os
+import shutil
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SANITIZE = os.environ.get("HAARLR_SANITIZE") == "1"
+SANITIZER_FLAGS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
+GENERATED = Path("build", "sanitized" if SANITIZE else "cython")
+HEADERS = sorted(map(str, Path("src/vector").glob("*.h")))
+
+# No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
+FLAGS = {
+    "unix": ["-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", *SANITIZER_FLAGS],
+    "msvc": ["/std:c11", "/fp:precise"],
+}
+X86_FLAGS = {
+    "unix": {
+        "avx2": ["-mavx2", "-mfma"],
+        "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma", "-mprefer-vector-width=512"],
+    },
+    "msvc": {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]},
+}
+# Flags to compile and to link with. The second pair is for Apple's Clang.
+OPENMP_FLAGS = {
+    "unix": [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])],
+    "msvc": [(["/openmp"], [])],
+}
+OPENMP_PROBE = """
+#include <omp.h>
+#ifndef _OPENMP
+#error
+#endif
+int main(void) { return omp_get_max_threads() < 1; }
+"""
+X86_PROBE = """
+#if !(defined(__x86_64__) || defined(_M_X64)) || defined(__aarch64__)
+#error
+#endif
+int main(void) { return 0; }
+"""
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
+        modules = {extension.name.rpartition(".")[2]: extension for extension in self.extensions}
+        for extension in self.extensions:
+            extension.extra_compile_args += (["-O2"] if kind == "unix" else []) + FLAGS[kind]
+            extension.extra_link_args += SANITIZER_FLAGS
+        compile_flags, link_flags = self.openmp_flags(kind)
+        modules["team"].extra_compile_args += compile_flags
+        modules["team"].extra_link_args += link_flags
+
+        targets: dict[str, list[str]] = {"baseline": []}
+        if self.accepts(X86_PROBE, [], []):
+            targets |= X86_FLAGS[kind]
+            modules["vector"].define_macros.append(("HAARLR_X86", "1"))
+        flags = (["-O3"] if kind == "unix" else []) + FLAGS[kind]
+        with ThreadPoolExecutor() as pool:
+            objects = pool.map(lambda name: self.compile_loops(name, flags + targets[name]), targets)
+        modules["vector"].extra_objects += objects
+        self.parallel = self.parallel or True
+        super().build_extensions()
+
+    def compile_loops(self, name: str, flags: list[str]) -> str:
+        """Compile the vector loops for one instruction set."""
+        return self.compiler.compile(
+            ["src/vector/loops.c"],
+            output_dir=str(Path(self.build_temp, name)),
+            macros=[("INSTRUCTION_SET", name)],
+            extra_postargs=flags,
+        )[0]
+
+    def openmp_flags(self, kind: str) -> tuple[list[str], list[str]]:
+        wanted = os.environ.get("HAARLR_OPENMP")
+        for flags in OPENMP_FLAGS[kind] if wanted != "0" else []:
+            if self.accepts(OPENMP_PROBE, *flags):
+                return flags
+        if wanted == "1":
+            raise CompileError("HAARLR_OPENMP=1 is set, but this compiler has no OpenMP")
+        self.warn("building without OpenMP: haarlr will use one thread")
+        return [], []
+
+    def accepts(self, program: str, compile_flags: list[str], link_flags: list[str]) -> bool:
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, "probe.c")
+            source.write_text(program)
+            try:
+                objects = self.compiler.compile([str(source)], folder, extra_postargs=compile_flags)
+                link_flags = link_flags + os.environ.get("LDFLAGS", "").split()
+                self.compiler.link_executable(objects, "probe", folder, extra_postargs=link_flags)
+            except (CompileError, LinkError):
+                return False
+        return True
+
+
+# src/NAME.pyx becomes haarlr._kernels.NAME, and Cython looks for its .pxd under that path.
+declarations = GENERATED / "haarlr" / "_kernels"
+declarations.mkdir(parents=True, exist_ok=True)
+for declaration in Path("src").glob("*.pxd"):
+    shutil.copy2(declaration, declarations)
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=cythonize(
+        [
+            Extension(f"haarlr._kernels.{source.stem}", [source.as_posix()], ["src"], depends=HEADERS)
+            for source in sorted(Path("src").glob("*.pyx"))
+        ],
+        build_dir=str(GENERATED),
+        include_path=[str(GENERATED)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+)

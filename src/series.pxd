@@ -1,0 +1,64 @@
+from haarlr._kernels.vector cimport FLOAT64, NEGATIVE_BINOMIAL, POISSON, Rule
+
+
+cdef enum:
+    # How a series goes on past its ends: in a circle, mirrored about the outer edges of its end bins
+    # (… x₁ x₀ | x₀ x₁ …), or mirrored about its end values (… x₁ x₀ x₁ …).
+    PERIODIC, MIRRORED, PIVOTED
+
+
+cdef struct Series:
+    char* data
+    Py_ssize_t length
+    Py_ssize_t stride
+    int type
+    int swapped_bytes   # the item size if the byte order is foreign, else 0
+    int ends
+
+
+cdef struct Batch:
+    Series first
+    Py_ssize_t rows
+    int dimensions
+    Py_ssize_t[64] shape
+    Py_ssize_t[64] strides
+
+
+cdef struct Counts:
+    # Values with their sizes. Unless `sized`, every bin has size 1 and none is missing.
+    Series values
+    Series exposure     # its data is NULL where there is none
+    bint sized
+
+
+cdef struct Families:
+    int kind
+    const double* parameters
+    Py_ssize_t step     # 0 where every row has the same parameter
+
+
+cdef int describe(Batch* batch, object array, int ends=*) except -1
+cdef Series row_of(const Batch* batch, Py_ssize_t row) noexcept nogil
+cdef void read(const Series* series, Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil
+cdef const double* view(const Series* series, Py_ssize_t start, Py_ssize_t count,
+                        double* spare) noexcept nogil
+cdef double* window(const Series* series, Py_ssize_t start, double* spare) noexcept nogil
+cdef void write(const Series* series, Py_ssize_t start, Py_ssize_t count, const double* values) noexcept nogil
+cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil
+cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
+                      double* sizes) noexcept nogil
+
+
+cdef inline Series doubles(const double* data, Py_ssize_t length, int ends) noexcept nogil:
+    return Series(<char*> data, length, sizeof(double), FLOAT64, 0, ends)
+
+
+cdef inline Families families_of(int kind, const double[::1] parameters) noexcept nogil:
+    return Families(kind, &parameters[0], parameters.shape[0] > 1)
+
+
+cdef inline Rule rule_for(const Families* families, Py_ssize_t row, int statistic) noexcept nogil:
+    """A rule for one row. A negative binomial of vast or infinite size is Poisson."""
+    cdef double parameter = families.parameters[row * families.step]
+    cdef bint poisson = families.kind == NEGATIVE_BINOMIAL and parameter > 1e30
+    return Rule(POISSON if poisson else families.kind, parameter, statistic, 0, 0)

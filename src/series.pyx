@@ -1,0 +1,180 @@
+"""Reads and writes runs of any real array as doubles, so that no kernel needs a copy of its input."""
+
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY
+
+from haarlr._kernels.team cimport Team, pieces, run_rows
+from haarlr._kernels.vector cimport (
+    FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, loops,
+)
+
+cdef enum:
+    RUN = 512
+    SURVEY_TILE = 64 * RUN
+
+TYPES = {
+    "b1": UINT8, "i1": INT8, "i2": INT16, "i4": INT32, "i8": INT64, "u1": UINT8, "u2": UINT16,
+    "u4": UINT32, "u8": UINT64, "f4": FLOAT32, "f8": FLOAT64,
+}
+
+
+cdef int describe(Batch* batch, object array, int ends=PERIODIC) except -1:
+    """Describe the series along an array's last axis, or none for None. The caller keeps the array alive."""
+    cdef Py_buffer buffer
+    cdef int axis
+    batch.first = doubles(NULL, 0, ends)
+    batch.rows = 1
+    batch.dimensions = 0
+    if array is None:
+        return 0
+    dtype = array.dtype
+    batch.first.type = TYPES[dtype.str[1:]]
+    batch.first.swapped_bytes = 0 if dtype.isnative else dtype.itemsize
+    PyObject_GetBuffer(array, &buffer, PyBUF_STRIDES)
+    batch.dimensions = buffer.ndim - 1
+    batch.first.data = <char*> buffer.buf
+    batch.first.length = buffer.shape[batch.dimensions]
+    batch.first.stride = buffer.strides[batch.dimensions]
+    for axis in range(batch.dimensions):
+        batch.shape[axis] = buffer.shape[axis]
+        batch.strides[axis] = buffer.strides[axis]
+        batch.rows *= buffer.shape[axis]
+    PyBuffer_Release(&buffer)
+    return 0
+
+
+cdef Series row_of(const Batch* batch, Py_ssize_t row) noexcept nogil:
+    cdef Series series = batch.first
+    cdef int axis
+    for axis in range(batch.dimensions - 1, 0, -1):
+        series.data += row % batch.shape[axis] * batch.strides[axis]
+        row //= batch.shape[axis]
+    if batch.dimensions:
+        series.data += row * batch.strides[0]
+    return series
+
+
+cdef void load(const Series* series, Py_ssize_t index, int direction, Py_ssize_t count,
+               double* out) noexcept nogil:
+    cdef const char* data = series.data + index * series.stride
+    cdef Py_ssize_t i, stride = direction * series.stride
+    cdef int byte, size = series.swapped_bytes
+    cdef char[8] item
+    if not size:
+        loops.load(data, stride, series.type, out, count)
+        return
+    for i in range(count):
+        for byte in range(size):
+            item[byte] = data[i * stride + size - 1 - byte]
+        loops.load(item, 0, series.type, out + i, 1)
+
+
+cdef void read(const Series* series, Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
+    """Read any run, however far it goes past the ends."""
+    cdef Py_ssize_t run, length = series.length
+    cdef Py_ssize_t pivot = 2 * length - (1 if series.ends == MIRRORED else 2)
+    cdef Py_ssize_t period = length if series.ends == PERIODIC else pivot + (series.ends == MIRRORED)
+    while start < 0:
+        start += period
+    while count > 0:
+        while start >= period:
+            start -= period
+        if start < length:
+            run = min(count, length - start)
+            load(series, start, 1, run, out)
+        else:
+            run = min(count, period - start)
+            load(series, pivot - start, -1, run, out)
+        start += run
+        out += run
+        count -= run
+
+
+cdef inline bint holds_doubles(const Series* series) noexcept nogil:
+    return (series.type == FLOAT64 and series.stride == sizeof(double) and not series.swapped_bytes
+            and <size_t> series.data % sizeof(double) == 0)
+
+
+cdef const double* view(const Series* series, Py_ssize_t start, Py_ssize_t count,
+                        double* spare) noexcept nogil:
+    """A run as doubles: where it lies if possible, else read into `spare`."""
+    if holds_doubles(series) and 0 <= start <= series.length - count:
+        return <const double*> series.data + start
+    read(series, start, count, spare)
+    return spare
+
+
+cdef double* window(const Series* series, Py_ssize_t start, double* spare) noexcept nogil:
+    """Where to compute a run that will be passed to `write`: in its place if possible, else in `spare`."""
+    return <double*> series.data + start if holds_doubles(series) else spare
+
+
+cdef void write(const Series* series, Py_ssize_t start, Py_ssize_t count,
+                const double* values) noexcept nogil:
+    cdef char* data = series.data + start * series.stride
+    if data != <char*> values:
+        loops.store(values, data, series.stride, series.type, count)
+
+
+cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, double low, double high,
+                      bint zero_ok, bint nan_ok) noexcept nogil:
+    cdef double[RUN] spare
+    cdef Py_ssize_t count
+    while start < stop:
+        count = min(stop - start, <Py_ssize_t> RUN)
+        if loops.any_outside(view(series, start, count, spare), low, high, zero_ok, nan_ok, count):
+            return True
+        start += count
+    return False
+
+
+cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil:
+    cdef Counts counts = Counts(row_of(values, row), row_of(exposure, row), exposure.first.data != NULL)
+    if omit and not counts.sized:
+        counts.sized = any_outside(&counts.values, 0, counts.values.length, -INFINITY, 1e308, False, False)
+    return counts
+
+
+cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
+                      double* sizes) noexcept nogil:
+    """Read values and, unless `sizes` is NULL, their sizes. A missing bin has value 0 and size 0."""
+    cdef double one = 1
+    read(&counts.values, start, count, values)
+    if sizes == NULL:
+        return
+    if counts.exposure.data != NULL:
+        read(&counts.exposure, start, count, sizes)
+    else:
+        loops.load(<char*> &one, 0, FLOAT64, sizes, count)
+    if counts.sized:
+        loops.mark_gaps(values, sizes, count)
+
+
+cdef struct Survey:
+    Batch batch
+    Py_ssize_t tiles
+    double low
+    double high
+    bint zero_ok
+    bint nan_ok
+    bint failed
+
+
+cdef void survey_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef Survey* survey = <Survey*> job
+    cdef Series series = row_of(&survey.batch, index // survey.tiles)
+    cdef Py_ssize_t start = index % survey.tiles * SURVEY_TILE, stop = min(start + SURVEY_TILE, series.length)
+    if any_outside(&series, start, stop, survey.low, survey.high, survey.zero_ok, survey.nan_ok):
+        survey.failed = True
+
+
+def all_within(array, double low, double high, bint zero_ok, bint nan_ok, int threads):
+    """Whether every value lies in [low, high], or is a zero or NaN that is let through."""
+    cdef Survey survey
+    describe(&survey.batch, array)
+    survey.tiles = pieces(survey.batch.first.length, SURVEY_TILE)
+    survey.low, survey.high, survey.zero_ok, survey.nan_ok = low, high, zero_ok, nan_ok
+    survey.failed = False
+    run_rows(threads, survey.batch.rows * survey.tiles, 0.3 * survey.batch.first.length / survey.tiles, 0,
+             survey_tile, &survey)
+    return not survey.failed

@@ -1,0 +1,55 @@
+from libc.stddef cimport ptrdiff_t
+
+
+cdef extern from "vector/loops.h" nogil:
+    enum:
+        POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL
+        HAAR, FISZ, LRH, BINOMIAL_TREE
+        HARD, SOFT, DROP, STABILIZE
+        INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
+        MIXTURE_BLOCK
+
+    ctypedef struct Rule:
+        int family
+        double parameter
+        int statistic
+        int action
+        double threshold
+
+    ctypedef struct Blocks:
+        const double* left
+        const double* right
+        const double* left_sizes
+        const double* right_sizes
+        double size
+
+    ctypedef struct Moments:
+        double* mean
+        double* variance
+
+    ctypedef struct Loops:
+        void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
+        void (*store)(const double*, char*, ptrdiff_t, int, ptrdiff_t) noexcept nogil
+        int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
+        void (*mark_gaps)(double*, double*, ptrdiff_t) noexcept nogil
+        void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
+        void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
+        void (*compare)(const Rule*, const Blocks*, double*, double*, ptrdiff_t) noexcept nogil
+        void (*finish)(const double*, const double*, const double*, const double*, double, double, double*,
+                       ptrdiff_t) noexcept nogil
+        void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
+        void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
+                             ptrdiff_t) noexcept nogil
+        void (*analyse)(const Rule*, const double*, double, double, double*, double*,
+                        ptrdiff_t) noexcept nogil
+        void (*synthesize)(const Rule*, const double*, const double*, double, double, double*,
+                           ptrdiff_t) noexcept nogil
+        void (*likelihoods)(const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*score)(const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*posterior)(const double*, const double*, int, Moments, ptrdiff_t) noexcept nogil
+        void (*log_odds)(const Blocks*, int, Moments, ptrdiff_t) noexcept nogil
+        void (*split)(const Blocks*, int, Moments, Moments, ptrdiff_t) noexcept nogil
+        void (*mix)(Moments, Moments, int, int, ptrdiff_t) noexcept nogil
+
+
+cdef const Loops* loops

@@ -1,0 +1,84 @@
+/* Moving, checking and filtering arrays. */
+
+/* memcpy allows unaligned data. The two fixed strides let the compiler vectorize forward and mirrored runs. */
+#define LOAD_STRIDED(ctype, step)                     \
+    EACH(i, count) {                                  \
+        ctype value;                                  \
+        memcpy(&value, data + i * (step), sizeof value); \
+        out[i] = (double)value;                       \
+    }
+#define LOAD(type, ctype)                                                       \
+    case type:                                                                  \
+        if (stride == sizeof(ctype)) LOAD_STRIDED(ctype, (ptrdiff_t)sizeof(ctype)) \
+        else if (type == FLOAT64 && stride == -8) LOAD_STRIDED(ctype, -8)       \
+        else LOAD_STRIDED(ctype, stride)                                        \
+        break;
+
+static void load(const char *restrict data, ptrdiff_t stride, int type, double *restrict out, ptrdiff_t count) {
+    switch (type) {
+        LOAD(INT8, int8_t) LOAD(INT16, int16_t) LOAD(INT32, int32_t) LOAD(INT64, int64_t)
+        LOAD(UINT8, uint8_t) LOAD(UINT16, uint16_t) LOAD(UINT32, uint32_t) LOAD(UINT64, uint64_t)
+        LOAD(FLOAT32, float) LOAD(FLOAT64, double)
+    }
+}
+
+#define STORE_STRIDED(ctype, step)                    \
+    EACH(i, count) {                                  \
+        ctype value = (ctype)values[i];               \
+        memcpy(data + i * (step), &value, sizeof value); \
+    }
+
+static void store(const double *restrict values, char *restrict data, ptrdiff_t stride, int type, ptrdiff_t count) {
+    if (type == FLOAT32) {
+        if (stride == 4) STORE_STRIDED(float, 4)
+        else STORE_STRIDED(float, stride)
+    } else if (stride == 8) STORE_STRIDED(double, 8)
+    else if (stride == -8) STORE_STRIDED(double, -8)
+    else STORE_STRIDED(double, stride)
+}
+
+/* Whether any value lies outside [low, high]. Zero and NaN can be let through. */
+static int any_outside(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count) {
+    uint64_t changed = 0;
+    EACH(i, count) changed |= to_bits(values[i]) ^ to_bits(smaller(larger(values[i], low), high));
+    if (!changed) return 0;
+    double for_zero = zero_ok ? low : 0, for_nan = nan_ok ? low : HUGE_VAL;
+    changed = 0;
+    EACH(i, count) {
+        double value = values[i] == 0 ? for_zero : values[i];
+        value = value != value ? for_nan : value;
+        changed |= to_bits(value) ^ to_bits(clip(value, low, high));
+    }
+    return changed != 0;
+}
+
+/* Turn each bin whose value or size is NaN into one with no count and no size. */
+static void mark_gaps(double *restrict values, double *restrict sizes, ptrdiff_t count) {
+    EACH(i, count) {
+        double sum = values[i] + sizes[i];
+        values[i] = sum == sum ? values[i] : 0;
+        sizes[i] = sum == sum ? sizes[i] : 0;
+    }
+}
+
+static void add(const double *a, const double *b, double *restrict out, ptrdiff_t count) {
+    EACH(i, count) out[i] = a[i] + b[i];
+}
+
+/* out[i] = Σₜ weights[t] inputs[t][i], for runs short enough that the sums stay in registers. */
+INLINE void filter_run(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t start,
+                       int run) {
+    double sums[32] = {0};
+    for (int tap = 0; tap < taps; tap++) {
+        const double *input = inputs[tap] + start;
+        EACH(i, run) sums[i] = multiply_add(weights[tap], input[i], sums[i]);
+    }
+    EACH(i, run) out[start + i] = sums[i];
+}
+
+static void filter(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count) {
+    ptrdiff_t start = 0;
+    for (; start + 32 <= count; start += 32) filter_run(inputs, weights, taps, out, start, 32);
+    for (; start + 4 <= count; start += 4) filter_run(inputs, weights, taps, out, start, 4);
+    for (; start < count; start++) filter_run(inputs, weights, taps, out, start, 1);
+}

@@ -1,0 +1,101 @@
+/* Each family, stated once, and the statistics that compare two blocks.
+ *
+ * `family` is a compile-time constant wherever these are used: WITH_FAMILY makes one copy of a loop for each, and
+ * the switches fold away. `p` is the family's parameter: degrees of freedom, size or trials.
+ */
+
+#define WITH_FAMILY(rule, loop, ...)                                         \
+    switch ((rule)->family) {                                                \
+    case POISSON: loop(POISSON, __VA_ARGS__); break;                         \
+    case CHI_SQUARED: loop(CHI_SQUARED, __VA_ARGS__); break;                 \
+    case NEGATIVE_BINOMIAL: loop(NEGATIVE_BINOMIAL, __VA_ARGS__); break;     \
+    default: loop(BINOMIAL, __VA_ARGS__);                                    \
+    }
+
+/* V(m) */
+INLINE double variance(int family, double p, double m) {
+    switch (family) {
+    case POISSON: return m;
+    case CHI_SQUARED: return 2 / p * m * m;
+    case NEGATIVE_BINOMIAL: return m * multiply_add(m, 1 / p, 1);
+    default: return m * larger(p - m, 0) * (1 / p);
+    }
+}
+
+/* D(a, m) / 2 */
+INLINE double half_deviance(int family, double p, double a, double m) {
+    switch (family) {
+    case POISSON: return divergence(a, m);
+    case CHI_SQUARED: return p / 2 * divergence(m, a) / larger(m, TINY);
+    case NEGATIVE_BINOMIAL: {
+        /* Two positive terms. For huge counts the first is lost in rounding, so a chi-squared bound caps it. */
+        double scale = 1 / (m + p), ratio = (a + p) * scale, gap = p * (a - m) * scale;
+        return smaller(gap * gap / (m * ratio), divergence(a, m * ratio)) + divergence(p, p * ratio);
+    }
+    default: return divergence(a, m) + divergence(p - a, larger(p - m, 0));
+    }
+}
+
+/* θ(a) − θ(b) for the natural parameter θ, which is the derivative of D(a, b)/2 in a. */
+INLINE double natural_difference(int family, double p, double a, double b) {
+    switch (family) {
+    case POISSON: return log_ratio(a, b);
+    case CHI_SQUARED: return p / 2 * ((a - b) / a) / b;
+    case NEGATIVE_BINOMIAL: return log_ratio(a / (a + p), b / (b + p));
+    default: return log_ratio(a / larger(p - a, p * 1e-17), b / larger(p - b, p * 1e-17));
+    }
+}
+
+/* The largest possible mean. */
+INLINE double ceiling(int family, double p) { return family == BINOMIAL ? p : HUGE_VAL; }
+
+/* √V(m). The chi-squared case avoids the square, which could underflow. */
+INLINE double deviation(int family, double p, double m) {
+    double v = variance(family, p, m);
+    return family == CHI_SQUARED ? sqrt(2 / p) * m : v * inverse_root(v);
+}
+
+/* f = d / √V(m), with 0/0 = 0 */
+INLINE double fisz(int family, double p, double detail, double m) {
+    if (family == CHI_SQUARED) return sqrt(p / 2) * detail / larger(m, TINY);
+    double v = variance(family, p, m), f = detail * inverse_root(v);
+    return family != BINOMIAL || v > 0 ? f : 0;
+}
+
+/* g² = n₁ D(m₁, m) + n₂ D(m₂, m) */
+INLINE double deviance(int family, double p, double m1, double m2, double m, double n1, double n2) {
+    return larger(2 * n1 * half_deviance(family, p, m1, m) + 2 * n2 * half_deviance(family, p, m2, m), 0);
+}
+
+/* d, f or g for blocks of sizes n₁ and n₂ with means m₁ and m₂ and pooled mean m. `root` is √(n₁n₂/(n₁ + n₂)). */
+INLINE double statistic(int family, int kind, double p, double m1, double m2, double m, double n1, double n2,
+                        double root) {
+    double detail = root * (m1 - m2);
+    if (kind == HAAR) return detail;
+    if (kind == BINOMIAL_TREE) return m > 0 ? n1 * m1 / (n1 * m1 + n2 * m2) : 0.5;
+    if (kind == FISZ) return fisz(family, p, detail, m);
+    double g2 = deviance(family, p, m1, m2, m, n1, n2), g = copysign(g2 * inverse_root(g2), detail);
+    /* A chi-squared block of zeros makes g infinite, so f stands in. */
+    return family == CHI_SQUARED && smaller(m1, m2) <= TINY ? fisz(family, p, detail, m) : g;
+}
+
+/* Bounds on g² that need no logarithm. A block whose mean lies a fraction u above the pooled mean contributes
+ * at least 1/(1 + u/3) of its part of f², and one that lies below contributes at most 1 + u; the heavier tails of
+ * the chi-squared and negative binomial make these 1/(1 + 2u/3) and 1/(1 − u). `energy` is d².
+ *
+ * Returns 1 if the statistic surely exceeds the threshold, 0 if it surely does not, and −1 if in doubt. The
+ * comparisons are strict, so overflow and underflow end in doubt. */
+INLINE double screen(int family, int kind, double p, double t2, double m1, double m2, double m, double energy) {
+    int heavy = family == CHI_SQUARED || family == NEGATIVE_BINOMIAL;
+    double limit = t2 * variance(family, p, m), scale = m;
+    double above = kind == LRH ? larger(m1, m2) - m : 0, below = kind == LRH ? m - smaller(m1, m2) : 0;
+    if (family == BINOMIAL) {
+        scale = smaller(m, p - m);
+        above = below = larger(above, below);
+    }
+    double exceeds = energy * scale > limit * multiply_add(above, heavy ? 2.0 / 3 : 1.0 / 3, scale) ? 1 : -1;
+    double verdict = (heavy ? energy * scale < limit * (scale - below) : energy * (scale + below) < limit * scale)
+                         ? 0 : exceeds;
+    /* The negative binomial statistic is at most the Poisson one, whose bound is the better for small counts. */
+    return family == NEGATIVE_BINOMIAL && energy * (m + below) < t2 * m * m ? 0 : verdict;
+}

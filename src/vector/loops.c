@@ -1,0 +1,22 @@
+/* One instruction set's table of loops. setup.py defines INSTRUCTION_SET and the matching flags. */
+#include "loops.h"
+
+#include "maths.h"
+#include "families.h"
+
+#include "arrays.h"
+#include "mixture.h"
+#include "odds.h"
+#include "pairs.h"
+#include "thresholding.h"
+
+#define JOIN(a, b) a##b
+#define TABLE(name) JOIN(haarlr_loops_, name)
+
+const Loops TABLE(INSTRUCTION_SET) = {
+    load, store, any_outside, mark_gaps, add, filter,
+    compare, finish, merge_pairs, smooth_pairs,
+    analyse, synthesize,
+    likelihoods, score, posterior,
+    log_odds, split, mix,
+};

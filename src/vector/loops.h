@@ -1,0 +1,77 @@
+/* The innermost loops, as a table of functions.
+ *
+ * loops.c is compiled once for each instruction set, and vector.pyx picks one table at import. The loops are
+ * plain C, written so that compilers vectorize them. Each is described where it is defined.
+ */
+#ifndef HAARLR_LOOPS_H
+#define HAARLR_LOOPS_H
+
+#include <stddef.h>
+
+enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
+enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
+enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
+enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
+enum { MIXTURE_BLOCK = 128 };                                   /* estimates in a block of likelihoods */
+
+/* How to compare two blocks, and what to do with the outcome. */
+typedef struct {
+    int family;
+    double parameter; /* degrees of freedom, size or trials */
+    int statistic;
+    int action;
+    double threshold;
+} Rule;
+
+/* A run of neighbouring blocks. The sizes are NULL where every block has `size` bins. */
+typedef struct {
+    const double *left, *right;
+    const double *left_sizes, *right_sizes;
+    double size;
+} Blocks;
+
+/* The mean and the variance of a run of values. */
+typedef struct {
+    double *mean, *variance;
+} Moments;
+
+typedef struct {
+    /* arrays.h */
+    void (*load)(const char *data, ptrdiff_t stride, int type, double *out, ptrdiff_t count);
+    void (*store)(const double *values, char *data, ptrdiff_t stride, int type, ptrdiff_t count);
+    int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
+    void (*mark_gaps)(double *values, double *sizes, ptrdiff_t count);
+    void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
+    void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
+
+    /* thresholding.h */
+    void (*compare)(const Rule *rule, const Blocks *blocks, double *left, double *right, ptrdiff_t count);
+    void (*finish)(const double *sums, const double *sizes, const double *left, const double *right, double low,
+                   double high, double *out, ptrdiff_t count);
+    void (*merge_pairs)(const double *means, const double *sizes, double *parent_means, double *parent_sizes,
+                        ptrdiff_t count);
+    void (*smooth_pairs)(const Rule *rule, const double *means, const double *sizes, const double *parent_means,
+                         const double *parents, double *children, ptrdiff_t count);
+
+    /* pairs.h */
+    void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,
+                    double *details, ptrdiff_t count);
+    void (*synthesize)(const Rule *rule, const double *parents, const double *details, double n1, double n2,
+                       double *children, ptrdiff_t count);
+
+    /* mixture.h */
+    void (*likelihoods)(const double *squares, const double *variances, const double *grid, int components,
+                        double *table);
+    void (*score)(const double *table, const double *counts, const double *weights, int components, double *sums);
+    void (*posterior)(const double *grid, const double *weights, int components, Moments estimates,
+                      ptrdiff_t count);
+
+    /* odds.h */
+    void (*log_odds)(const Blocks *blocks, int smashr, Moments odds, ptrdiff_t count);
+    void (*split)(const Blocks *blocks, int log_scale, Moments left, Moments right, ptrdiff_t count);
+    void (*mix)(Moments left, Moments right, int log_scale, int smashr, ptrdiff_t count);
+} Loops;
+
+extern const Loops haarlr_loops_baseline, haarlr_loops_avx2, haarlr_loops_avx512;
+
+#endif

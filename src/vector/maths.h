@@ -1,0 +1,109 @@
+/* Elementary functions without branches or tables, so that loops over them vectorize. All are good to a few ulp. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef _MSC_VER
+#define INLINE static __forceinline
+#define restrict __restrict
+#else
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+#define EACH(i, count) for (ptrdiff_t i = 0; i < (count); i++)
+
+#define LN2 0.6931471805599453
+#define TINY 1e-300 /* anything smaller counts as zero */
+
+INLINE double multiply_add(double a, double b, double c) {
+#if defined(__AVX2__) || defined(__aarch64__)
+    return fma(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+INLINE uint64_t to_bits(double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
+INLINE double from_bits(uint64_t bits) {
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+/* Both give b when either is NaN. */
+INLINE double smaller(double a, double b) { return a < b ? a : b; }
+INLINE double larger(double a, double b) { return a > b ? a : b; }
+INLINE double clip(double value, double low, double high) { return smaller(high, larger(low, value)); }
+INLINE double square(double value) { return value * value; }
+INLINE ptrdiff_t at_most(ptrdiff_t count, ptrdiff_t limit) { return count < limit ? count : limit; }
+
+/* 1/√x by Newton's method, several times faster than a vector square root and division. Finite at 0. */
+INLINE double inverse_root(double x) {
+    double half = -0.5 * x, y = from_bits(0x5FE6EB50C7B537A9u - (to_bits(x) >> 1));
+    y *= multiply_add(half * y, y, 1.5);
+    y *= multiply_add(half * y, y, 1.5);
+    y *= multiply_add(half * y, y, 1.5);
+    return multiply_add(y, multiply_add(half * y, y, 0.5), y);
+}
+
+/* eˣ for |x| ≤ 700. */
+INLINE double exponential(double x) {
+    const double rounder = 0x1.8p52;
+    double shifted = multiply_add(x, 1 / LN2, rounder), power = shifted - rounder;
+    double r = multiply_add(power, -1.9082149292705877e-10, multiply_add(power, -0.6931471803691238, x));
+    double sum = multiply_add(r, 1.0 / 479001600, 1.0 / 39916800);
+    sum = multiply_add(r, sum, 1.0 / 3628800);
+    sum = multiply_add(r, sum, 1.0 / 362880);
+    sum = multiply_add(r, sum, 1.0 / 40320);
+    sum = multiply_add(r, sum, 1.0 / 5040);
+    sum = multiply_add(r, sum, 1.0 / 720);
+    sum = multiply_add(r, sum, 1.0 / 120);
+    sum = multiply_add(r, sum, 1.0 / 24);
+    sum = multiply_add(r, sum, 1.0 / 6);
+    sum = multiply_add(r, sum, 0.5);
+    sum = multiply_add(r, sum, 1);
+    sum = multiply_add(r, sum, 1);
+    return from_bits(to_bits(sum) + (to_bits(shifted) << 52));
+}
+
+/* The parts of ln(a/m) = k ln 2 + 2z + tail. `near` is 2ᵏm, with k chosen so that |z| ≤ 0.2 for
+ * z = (a − near)/(a + near), and tail = 2(z³/3 + z⁵/5 + …). */
+typedef struct {
+    double coarse, near, z, tail;
+} LogParts;
+
+INLINE LogParts log_parts(double a, double m) {
+    uint64_t power = (to_bits(a) - to_bits(m) + (1ull << 51)) & (0xFFFull << 52);
+    double k = from_bits((power ^ (1ull << 63)) >> 52 | to_bits(0x1p52)) - (0x1p52 + 2048);
+    double near = from_bits(to_bits(m) + power), z = (a - near) / (a + near), z2 = z * z;
+    double sum = multiply_add(z2, 2.0 / 21, 2.0 / 19);
+    sum = multiply_add(z2, sum, 2.0 / 17);
+    sum = multiply_add(z2, sum, 2.0 / 15);
+    sum = multiply_add(z2, sum, 2.0 / 13);
+    sum = multiply_add(z2, sum, 2.0 / 11);
+    sum = multiply_add(z2, sum, 2.0 / 9);
+    sum = multiply_add(z2, sum, 2.0 / 7);
+    sum = multiply_add(z2, sum, 2.0 / 5);
+    sum = multiply_add(z2, sum, 2.0 / 3);
+    return (LogParts){k * LN2, near, z, z * z2 * sum};
+}
+
+/* ln(a/m) for positive a and m. */
+INLINE double log_ratio(double a, double m) {
+    LogParts parts = log_parts(a, m);
+    return parts.coarse + multiply_add(2, parts.z, parts.tail);
+}
+
+/* a ln(a/m) − (a − m), with 0 ln 0 = 0. The terms that cancel when a is near m are cancelled on paper. */
+INLINE double divergence(double a, double m) {
+    int positive = smaller(a, m) > TINY;
+    double top = positive ? a : 1, bottom = positive ? m : 1;
+    LogParts parts = log_parts(top, bottom);
+    double value = multiply_add(parts.z, top - parts.near, bottom - parts.near);
+    return positive ? multiply_add(top, parts.coarse + parts.tail, value) : m;
+}
