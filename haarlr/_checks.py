@@ -1,0 +1,86 @@
+"""Checks on single arguments. Each error names the argument and the way out."""
+
+import math
+import operator
+from collections.abc import Callable, Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def choose(name: str, value: object, options: Collection[str]) -> str:
+    if isinstance(value, str) and value in options:
+        return value
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+
+
+def flag(name: str, value: object) -> bool:
+    if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+        return bool(value)
+    raise TypeError(f"{name} must be True or False; got {value!r}")
+
+
+def whole_number(name: str, value: Any, least: float = -math.inf) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        raise TypeError(f"{name} must be a whole number; got {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}; got {value}")
+    return operator.index(value)
+
+
+def real_number(name: str, value: object, low: float, high: float) -> float:
+    """A number in the closed interval from `low` to `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}")
+    if not low <= float(value) <= high:
+        raise ValueError(f"{name} must be between {low:g} and {high:g}; got {value}")
+    return float(value)
+
+
+def thread_count(threads: int | None) -> int:
+    """The kernels' form of `threads`, in which 0 asks for the default."""
+    return 0 if threads is None else min(whole_number("threads", threads, 1), 1 << 16)
+
+
+def reflects(boundary: str) -> bool:
+    return choose("boundary", boundary, ("reflect", "periodic")) == "reflect"
+
+
+def real_array(name: str, value: object) -> Array:
+    """An array that the kernels can read, copied only if it must be. Masked values become NaN."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        advice = "take its real part or modulus" if array.dtype.kind == "c" else "convert it to numbers"
+        raise TypeError(f"{name} must hold real numbers, but has dtype {array.dtype}; {advice} first")
+    if array.dtype.char in "eg":
+        with np.errstate(over="ignore"):  # the infinity is reported with its index later
+            array = array.astype(float)
+    if type(value) is not np.ndarray and hasattr(value, "_mask") and np.ma.is_masked(value):
+        array = np.where(np.ma.getmaskarray(value), np.nan, array)  # type: ignore[arg-type]
+    return array
+
+
+def first_where(condition: Callable[..., Array], *arrays: Array) -> tuple[int, ...] | None:
+    """The first index at which an elementwise condition holds, found in pieces of bounded size."""
+    offset = 0
+    flags = ("external_loop", "buffered", "zerosize_ok")
+    dtypes = [np.float64] * len(arrays)
+    for piece in np.nditer(arrays, flags, op_dtypes=dtypes, order="C", buffersize=1 << 15):  # type: ignore[arg-type]
+        found = condition(*piece) if len(arrays) > 1 else condition(piece)
+        if found.any():
+            return tuple(map(int, np.unravel_index(offset + found.argmax(), np.broadcast(*arrays).shape)))
+        offset += found.size
+    return None
+
+
+def element(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if index else name

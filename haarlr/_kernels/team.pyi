@@ -1,0 +1,3 @@
+openmp: bool
+
+def default_threads() -> int: ...

@@ -1,0 +1,188 @@
+"""The variance-stabilizing transforms and their inverses."""
+
+from numpy.typing import ArrayLike
+
+from . import _custom
+from ._checks import Array, flag
+from ._containers import keeps_container
+from ._families import Family, NegativeBinomial, VarianceFunction, family_of
+from ._intake import REALS, take
+from ._kernels import smoothing, transforms
+from ._kernels.vector import ACTIONS, STATISTICS
+from ._pairing import take_stabilizable
+from ._smooth import ALL_LEVELS
+
+
+def _forward(
+    statistic: str, x: object, family: object, decimated: bool, axis: object, out: Array | None, threads: int | None
+) -> Array:
+    law, decimated = family_of(family, statistic), flag("decimated", decimated)
+    intake = take_stabilizable(x, law, statistic, axis, threads)
+    if isinstance(law, VarianceFunction):
+        return _custom.transform(intake, law, out, decimated, inverse=False)
+    result, target = intake.output(out)
+    kind = *law._law(intake), STATISTICS[statistic]
+    if decimated:
+        transforms.transform(intake.values, target, *kind, False, None, intake.threads)
+    else:
+        smoothing.smooth(
+            intake.values, None, target, *kind, ACTIONS["stabilize"], threshold=0, min_level=1,
+            max_level=ALL_LEVELS, decimated=False, clip=False, reflect=False, omit=False, threads=intake.threads,
+        )  # fmt: skip
+    return result
+
+
+def _inverse(statistic: str, u: object, family: object, axis: object, out: Array | None, threads: int | None) -> Array:
+    law = family_of(family, statistic)
+    if isinstance(law, NegativeBinomial) and law.size is None:
+        raise ValueError(
+            "family has no size, and stabilized values cannot tell it; "
+            "pass NegativeBinomial(NegativeBinomial.estimate_size(x)) for the original x"
+        )
+    intake = take(u, REALS, axis, threads, name="u")
+    if isinstance(law, VarianceFunction):
+        return _custom.transform(intake, law, out, decimated=True, inverse=True)
+    result, target = intake.output(out)
+    transforms.transform(intake.values, target, *law._law(intake), STATISTICS[statistic], True, None, intake.threads)
+    return result
+
+
+@keeps_container
+def haar_fisz(
+    x: ArrayLike,
+    *,
+    family: str | Family = "poisson",
+    decimated: bool = True,
+    axis: int | str = -1,
+    out: Array | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Make the noise nearly standard normal, by the Haar-Fisz transform (Fryzlewicz and Nason, 2004).
+
+    Each Haar detail is divided by its standard deviation. The overall mean stays.
+
+    Parameters
+    ----------
+    x : array_like
+        Non-negative data of any length.
+    decimated : bool
+        The decimated form has an exact inverse. The other is the average over all circular shifts, and has none.
+    family, axis, out, threads
+        As for `smooth`.
+
+    Returns
+    -------
+    ndarray
+        Stabilized values, of the shape of `x`.
+
+    Notes
+    -----
+    The result adds values of order 1 to the mean, so a mean far from 1 costs digits. Chi-squared data near
+    1e-12 or 1e12 should be rescaled first, or given to `cycle_spin`, which carries the mean apart.
+
+    Examples
+    --------
+    >>> haarlr.haar_fisz([6, 2])
+    array([5., 3.])
+    """
+    return _forward("fisz", x, family, decimated, axis, out, threads)
+
+
+@keeps_container
+def lrh(
+    x: ArrayLike,
+    *,
+    family: str | Family = "poisson",
+    decimated: bool = True,
+    axis: int | str = -1,
+    out: Array | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Make the noise nearly standard normal, by the likelihood ratio Haar transform (Fryzlewicz, 2018).
+
+    Each Haar detail is replaced by the signed root of the likelihood ratio statistic for equal means.
+
+    Parameters
+    ----------
+    x : array_like
+        Non-negative data of any length. Chi-squared data must be positive; `haar_fisz` takes zeros.
+    family, decimated, axis, out, threads
+        As for `haar_fisz`.
+
+    Returns
+    -------
+    ndarray
+        Stabilized values, of the shape of `x`.
+
+    Examples
+    --------
+    >>> haarlr.lrh([6, 2]).round(3)
+    array([5.023, 2.977])
+    """
+    return _forward("lrh", x, family, decimated, axis, out, threads)
+
+
+@keeps_container
+def inverse_haar_fisz(
+    u: ArrayLike,
+    *,
+    family: str | Family = "poisson",
+    axis: int | str = -1,
+    out: Array | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Invert the decimated `haar_fisz`.
+
+    Smoothed values may ask for a block outside the family's range. It is then set to the nearest end of the
+    range, and its sibling is left alone.
+
+    Parameters
+    ----------
+    u : array_like
+        Stabilized values, smoothed or not.
+    family, axis, out, threads
+        As for `haar_fisz`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> haarlr.inverse_haar_fisz([5, 3])
+    array([6., 2.])
+    """
+    return _inverse("fisz", u, family, axis, out, threads)
+
+
+@keeps_container
+def inverse_lrh(
+    u: ArrayLike,
+    *,
+    family: str | Family = "poisson",
+    axis: int | str = -1,
+    out: Array | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Invert the decimated `lrh`.
+
+    Smoothed values may ask for a split that cannot be. The most uneven possible split is then used, so the
+    total is conserved.
+
+    Parameters
+    ----------
+    u : array_like
+        Stabilized values, smoothed or not.
+    family, axis, out, threads
+        As for `lrh`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> haarlr.inverse_lrh(haarlr.lrh([6, 0, 2])).round(9)
+    array([6., 0., 2.])
+    """
+    return _inverse("lrh", u, family, axis, out, threads)

@@ -1,0 +1,233 @@
+"""Decimated transforms and smoothing, in O(n).
+
+Neighbouring blocks are paired level by level, and an odd block left over moves up unpaired. So all the blocks
+of a level have the same size but the last, which may be smaller.
+
+A long series is read twice. The first pass finds each tile's mean. The levels above the tiles then say what
+each of those means becomes, and the second pass takes each tile down from there, within the L1 cache.
+"""
+
+from libc.math cimport NAN, isnan
+
+from haarlr._kernels.levels cimport rule_at
+from haarlr._kernels.series cimport read_counts, view, window, write
+from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
+from haarlr._kernels.vector cimport HAAR, loops
+
+cdef enum:
+    TILE_LEVELS = 11
+    TILE = 1 << TILE_LEVELS
+
+
+cdef void analyse_level(const Rule* rule, const double* children, Py_ssize_t count, double size, double last,
+                        double* parents, double* details) noexcept nogil:
+    """Pair `count` blocks of `size` bins, of which the last has only `last`."""
+    cdef Py_ssize_t even = (count - (last != size)) // 2
+    loops.analyse(rule, children, size, size, parents, details, even)
+    if count % 2:
+        parents[count // 2] = children[count - 1]
+    elif last != size:
+        loops.analyse(rule, children + 2 * even, size, last, parents + even, details + even, 1)
+
+
+cdef void synthesize_level(const Rule* rule, const double* parents, const double* details, Py_ssize_t count,
+                           double size, double last, double* children) noexcept nogil:
+    """The inverse of `analyse_level`."""
+    cdef Py_ssize_t even = (count - (last != size)) // 2
+    loops.synthesize(rule, parents, details, size, size, children, even)
+    if count % 2:
+        children[count - 1] = parents[count // 2]
+    elif last != size:
+        loops.synthesize(rule, parents + even, details + even, size, last, children + 2 * even, 1)
+
+
+cdef struct Job:
+    const Recoding* recoding    # one of these two is NULL
+    const Policy* policy
+    int max_level
+    Counts counts
+    const Series* out
+    double* tile_means
+    double* tile_sizes
+    const double* tile_results
+    double mean
+    bint unfilled
+
+
+cdef struct Level:
+    # The blocks of one level within a tile, or above the tiles.
+    int number
+    Py_ssize_t count
+    Py_ssize_t bins             # in all of them together
+    const double* means
+    const double* sizes         # exposures, when smoothing
+    double* divisors
+
+
+cdef inline Py_ssize_t room_for(Py_ssize_t count) noexcept nogil:
+    """Scratch for all the levels above `count` blocks, at three aligned arrays a level."""
+    return 3 * (count + 8 * (floor_log2(count) + 2))
+
+
+cdef inline double step_function(const Recoding* recoding, double mean) noexcept nogil:
+    cdef Py_ssize_t first = 0, count = recoding.steps, half
+    while count > 1:
+        half = count // 2
+        first += half * (mean > recoding.step_edges[first + half - 1])
+        count -= half
+    return recoding.step_values[first]
+
+
+cdef void rescale(const Recoding* recoding, const double* means, double* details, double* divisors,
+                  Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(count):
+        if recoding.steps:
+            divisors[i] = step_function(recoding, means[i])
+            details[i] /= divisors[i]
+        else:
+            details[i] *= divisors[i]
+
+
+cdef Level ascend(const Job* job, const Rule* rule, const Level* level, double* means,
+                  double* details) noexcept nogil:
+    """The level above. When smoothing, `details` takes its sizes."""
+    cdef Py_ssize_t pairs = level.count // 2, size = power_of_two(level.number)
+    cdef double* divisors = level.divisors + pairs if level.divisors != NULL else NULL
+    if job.policy != NULL:
+        loops.merge_pairs(level.means, level.sizes, means, details, pairs)
+        if level.count % 2:
+            means[pairs], details[pairs] = level.means[2 * pairs], level.sizes[2 * pairs]
+    else:
+        analyse_level(rule, level.means, level.count, size, level.bins - (level.count - 1) * size, means,
+                      details)
+    return Level(level.number + 1, level.count - pairs, level.bins, means, details, divisors)
+
+
+cdef void rebuild(Job* job, const Level* level, const double* top, double* results,
+                  double* scratch) noexcept nogil:
+    """Go up from `level`, and come down again into `results`. The one block at the top takes the value `top`,
+    or keeps its own if that is NULL."""
+    cdef Py_ssize_t i, pairs = level.count // 2, size = power_of_two(level.number)
+    cdef Py_ssize_t room = pieces(level.count - pairs, 8) * 8
+    cdef double* details = scratch + room
+    cdef double* parents = scratch + 2 * room
+    cdef Level above
+    cdef Rule rule
+    if level.count == 1 and level.bins == job.counts.values.length:
+        job.mean = level.means[0]
+    if level.count == 1 and top != NULL:
+        results[0] = top[0]
+    elif level.count == 1 or level.number >= job.max_level:
+        for i in range(level.count):
+            results[i] = level.means[i]
+            if job.policy != NULL and level.sizes[i] == 0:
+                results[i] = NAN
+                job.unfilled = True
+    elif job.policy != NULL:
+        above = ascend(job, NULL, level, scratch, details)
+        rebuild(job, &above, top, parents, scratch + 3 * room)
+        rule = rule_at(job.policy, above.number)
+        loops.smooth_pairs(&rule, level.means, level.sizes, above.means, parents, results, pairs)
+        if level.count % 2:
+            results[2 * pairs] = parents[pairs]
+    else:
+        above = ascend(job, &job.recoding.analysis, level, scratch, details)
+        if level.divisors != NULL:
+            rescale(job.recoding, above.means, details, level.divisors, pairs)
+        rebuild(job, &above, top, parents, scratch + 3 * room)
+        synthesize_level(&job.recoding.synthesis, parents, details, level.count, size,
+                         level.bins - (level.count - 1) * size, results)
+
+
+cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept nogil:
+    """Uses 2 TILE doubles of scratch."""
+    cdef Py_ssize_t i, start = index * TILE, count = min(<Py_ssize_t> TILE, job.counts.values.length - start)
+    cdef double* sizes = scratch + TILE
+    cdef Level level = Level(0, count, count, scratch, sizes, NULL)
+    if job.policy == NULL:
+        level.means = view(&job.counts.values, start, count, scratch)
+        if job.recoding.divisors != NULL:
+            level.divisors = job.recoding.divisors + index * (TILE - 1)
+        return level
+    read_counts(&job.counts, start, count, scratch, sizes)
+    if job.counts.exposure.data != NULL:
+        for i in range(count):
+            scratch[i] /= max(sizes[i], 1e-300)
+    return level
+
+
+cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef Job* job = <Job*> context
+    cdef Level level = read_tile(job, index, scratch)
+    cdef Rule haar = Rule(0, 0, HAAR, 0, 0)
+    cdef double* means
+    while level.count > 1:
+        means = scratch + 2 * TILE + level.number % 2 * TILE
+        level = ascend(job, &haar, &level, means, means + TILE // 2)
+    job.tile_means[index] = level.means[0]
+    if job.policy != NULL:
+        job.tile_sizes[index] = level.sizes[0]
+
+
+cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef Job* job = <Job*> context
+    cdef Level level = read_tile(job, index, scratch)
+    cdef double* results = window(job.out, index * TILE, scratch + 2 * TILE)
+    cdef const double* top = job.tile_results + index if job.tile_results != NULL else NULL
+    cdef double no_detail = 0
+    cdef Py_ssize_t i
+    rebuild(job, &level, top, results, scratch + 3 * TILE)
+    if job.policy != NULL:
+        for i in range(level.count):
+            results[i] = min(max(results[i], job.policy.low), job.policy.high)
+    elif level.count == 1 and job.recoding.synthesis.statistic != HAAR:
+        # No split has brought this bin within the family's range, so split it evenly.
+        loops.synthesize(&job.recoding.synthesis, results, &no_detail, 1, 1, scratch, 1)
+        results[0] = scratch[0]
+    write(job.out, index * TILE, level.count, results)
+
+
+cdef void run(Job* job, const double* top, Team* team) noexcept nogil:
+    cdef Py_ssize_t n = job.counts.values.length, tiles = pieces(n, TILE)
+    cdef Py_ssize_t scratch = 3 * TILE + room_for(TILE), cost = min(n, <Py_ssize_t> TILE)
+    cdef double* memory = NULL
+    cdef Level level
+    job.tile_results = top
+    if tiles > 1 and job.max_level > TILE_LEVELS:
+        memory = allocate(team, 3 * tiles + room_for(tiles))
+        if memory == NULL:
+            return
+        job.tile_means, job.tile_sizes, job.tile_results = memory, memory + tiles, memory + 2 * tiles
+        for_each(team, tiles, 0.7 * cost, scratch, average_tile, job)
+        level = Level(TILE_LEVELS, tiles, n, job.tile_means, job.tile_sizes, NULL)
+        if job.policy == NULL and job.recoding.divisors != NULL:
+            level.divisors = job.recoding.divisors + n - tiles
+        if not stopped(team):
+            rebuild(job, &level, top, memory + 2 * tiles, memory + 3 * tiles)
+    for_each(team, tiles, 2 * cost, scratch, rebuild_tile, job)
+    release(memory)
+
+
+cdef Recoding stabilizing(Rule rule) noexcept nogil:
+    return Recoding(rule, Rule(0, 0, HAAR, 0, 0), NAN, NULL, NULL, 0, NULL)
+
+
+cdef Recoding inverting(Rule rule) noexcept nogil:
+    return Recoding(Rule(0, 0, HAAR, 0, 0), rule, NAN, NULL, NULL, 0, NULL)
+
+
+cdef double recode(const Recoding* recoding, const Series* series, const Series* out,
+                   Team* team) noexcept nogil:
+    """Returns the series' mean. `out` may be the series itself."""
+    cdef Job job = Job(recoding, NULL, 64, Counts(series[0], series[0], False), out, NULL, NULL, NULL, 0, False)
+    run(&job, NULL if isnan(recoding.mean) else &recoding.mean, team)
+    return job.mean
+
+
+cdef bint smooth_decimated(const Policy* policy, int max_level, const Counts* counts, const Series* out,
+                           Team* team) noexcept nogil:
+    """Returns whether some bins have no data within reach, and so are NaN."""
+    cdef Job job = Job(NULL, policy, max_level, counts[0], out, NULL, NULL, NULL, 0, False)
+    run(&job, NULL, team)
+    return job.unfilled

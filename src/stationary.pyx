@@ -1,0 +1,278 @@
+"""Cuts a non-decimated smoothing into tiles that fit the cache, for `levels` to work on.
+
+The levels are taken in stages. The first works on runs of neighbouring bins. A later one starts from blocks
+of H bins and only ever pairs positions that are a multiple of H apart. Seen as a table with H columns, each
+column is then a series of its own, and a tile is a strip of a few columns. Only the sums going into a stage
+and the corrections coming out are stored whole, indexed by the centres of their blocks.
+
+A mirrored series has the period 2n, but column H − c is column c backwards. So strips run from −n to n over
+half of the columns.
+
+No position's arithmetic depends on how the work is cut.
+"""
+
+from libc.string cimport memset
+
+from haarlr._kernels.levels cimport (
+    Levels, correct_circle, correct_window, lay_out, scratch_for, sum_window,
+)
+from haarlr._kernels.series cimport MIRRORED, PERIODIC, PIVOTED, doubles, read, read_counts, window, write
+from haarlr._kernels.team cimport (
+    allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped,
+)
+from haarlr._kernels.vector cimport FLOAT64, loops
+
+cdef enum:
+    SHORT = 4096          # a series this short is one tile
+    TILE = 8192           # positions in a tile, margins aside
+    FIRST_LEVELS = 10     # the most levels in the first, a middle and the last stage
+    MIDDLE_LEVELS = 6
+    LAST_LEVELS = 9
+    SEGMENT = 1 << 19     # with few levels, a long series is done this many bins at a time
+
+
+cdef struct Job:
+    const Policy* policy
+    const Counts* counts
+    const Series* out
+    int levels
+    # The stored levels have this period, or twice it if mirrored. Their position 0 is bin `origin`.
+    Py_ssize_t n
+    bint mirrored
+    Py_ssize_t origin
+    Py_ssize_t first_bin  # the bins to write
+    Py_ssize_t stop_bin
+
+
+cdef struct Stored:
+    # One level, whole. Arrays that are not needed are NULL.
+    double* sums
+    double* sizes
+    double* corrections
+
+
+cdef struct Stage:
+    const Job* job
+    int base
+    int count
+    Stored finer
+    Stored coarser
+    bint circle           # whether a strip is a whole period
+    Py_ssize_t width
+    Py_ssize_t strips
+    Py_ssize_t first_row
+    Py_ssize_t stop_row
+    Py_ssize_t tile_rows
+    Py_ssize_t span
+
+
+cdef struct Tile:
+    Py_ssize_t start      # the position of its first value
+    Py_ssize_t rows
+    Py_ssize_t width
+    Py_ssize_t step       # from one row's position to the next
+
+
+cdef Tile tile_of(const Stage* stage, Py_ssize_t index) noexcept nogil:
+    cdef Py_ssize_t step = power_of_two(stage.base), column = index % stage.strips * stage.width
+    cdef Py_ssize_t row = stage.first_row + index // stage.strips * stage.tile_rows
+    cdef bint middle_column = stage.job.mirrored and 2 * column == step
+    return Tile(row * step + column, min(stage.tile_rows, stage.stop_row - row),
+                1 if middle_column else stage.width, step)
+
+
+cdef void gather(const Job* job, const double* stored, Tile tile, double* out) noexcept nogil:
+    cdef Series series = doubles(stored, job.n + job.mirrored, PIVOTED if job.mirrored else PERIODIC)
+    cdef Py_ssize_t row
+    if tile.step == 1:
+        read(&series, tile.start, tile.rows, out)
+        return
+    for row in range(tile.rows):
+        read(&series, tile.start + row * tile.step, tile.width, out + row * tile.width)
+
+
+cdef void scatter(const Job* job, const double* values, Tile tile, double* stored) noexcept nogil:
+    cdef Py_ssize_t row, at, count
+    # Columns 0 and H/2 are their own mirror images, and are written going forward only.
+    cdef bint own_image = 2 * tile.start % tile.step == 0
+    if tile.step == 1:
+        tile.rows, tile.width = 1, tile.rows
+    for row in range(tile.rows):
+        at = tile.start + row * tile.step
+        if at >= 0:
+            count = min(tile.width, job.n + job.mirrored - at)
+            if count > 0:
+                loops.load(<const char*> values, 8, FLOAT64, stored + at, count)
+        else:
+            count = min(tile.width - own_image, job.n + at + tile.width)
+            if count > 0:
+                loops.load(<const char*> (values + tile.width - 1), -8, FLOAT64,
+                           stored - (at + tile.width - 1), count)
+        values += tile.width
+
+
+cdef void gather_finest(const Stage* stage, Tile tile, const Levels* levels, Py_ssize_t at) noexcept nogil:
+    cdef double* sizes = levels.sizes + at if levels.sizes != NULL else NULL
+    if stage.base == 0:
+        read_counts(stage.job.counts, stage.job.origin + tile.start, tile.rows, levels.sums + at, sizes)
+        return
+    gather(stage.job, stage.finer.sums, tile, levels.sums + at)
+    if sizes != NULL:
+        gather(stage.job, stage.finer.sizes, tile, sizes)
+
+
+cdef inline Tile moved(Tile tile, Py_ssize_t by, Py_ssize_t more_rows) noexcept nogil:
+    return Tile(tile.start + by, tile.rows + more_rows, tile.width, tile.step)
+
+
+cdef inline Py_ssize_t centre_offset(const Stage* stage) noexcept nogil:
+    """From the centre of a block of the stage's base level to that of the top-level block it starts."""
+    return power_of_two(stage.base + stage.count) // 2 - power_of_two(stage.base) // 2
+
+
+cdef void sum_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Store the sums that the next stage starts from."""
+    cdef const Stage* stage = <Stage*> job
+    cdef Tile tile = tile_of(stage, index)
+    cdef Tile source = moved(tile, -centre_offset(stage), power_of_two(stage.count) - 1)
+    cdef Py_ssize_t stop = source.rows * tile.width
+    cdef Levels levels = lay_out(stage.job.policy, stage.base, 2, tile.width, stop, 0, stage.span,
+                                 stage.job.counts.sized, scratch)
+    gather_finest(stage, source, &levels, 0)
+    scatter(stage.job, sum_window(&levels, levels.sums, 0, stop, stage.count, 2), tile, stage.coarser.sums)
+    if levels.sizes != NULL:
+        scatter(stage.job, sum_window(&levels, levels.sizes, 0, stop, stage.count, 2), tile,
+                stage.coarser.sizes)
+
+
+cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start, double* spare) noexcept nogil:
+    cdef double* estimate = window(job.out, start, spare)
+    loops.finish(levels.sums, levels.sizes, levels.left, levels.right, job.policy.low, job.policy.high,
+                 estimate, levels.length)
+    write(job.out, start, levels.length, estimate)
+
+
+cdef void correct_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Bring the corrections down through a stage."""
+    cdef const Stage* stage = <Stage*> job
+    cdef Tile tile = tile_of(stage, index)
+    cdef Py_ssize_t halo = 0 if stage.circle else power_of_two(stage.count), reach = halo * tile.width
+    cdef Py_ssize_t length = tile.rows * tile.width, margin = length if stage.circle else reach
+    cdef Levels levels = lay_out(stage.job.policy, stage.base, stage.count, tile.width, length, margin,
+                                 stage.span, stage.job.counts.sized, scratch + stage.span)
+    gather_finest(stage, moved(tile, -halo * tile.step, 2 * halo), &levels, -reach)
+    if stage.circle:
+        correct_circle(&levels, False)
+    else:
+        if stage.coarser.corrections != NULL:
+            gather(stage.job, stage.coarser.corrections,
+                   moved(tile, centre_offset(stage) - halo * tile.step, halo), levels.left - reach)
+        else:
+            memset(levels.left - reach, 0, (reach + length) * sizeof(double))
+        correct_window(&levels)
+
+    if stage.base == 0:
+        write_estimate(stage.job, &levels, stage.job.origin + tile.start, scratch)
+        return
+    loops.finish(NULL, NULL, levels.left, levels.right, 0, 0, scratch, length)
+    scatter(stage.job, scratch, tile, stage.finer.corrections)
+    if stage.circle and stage.job.mirrored:  # position n is position −n again
+        scatter(stage.job, scratch, Tile(tile.start + 2 * stage.job.n, 1, tile.width, tile.step),
+                stage.finer.corrections)
+
+
+cdef Stage plan(const Job* job, int base, Stored finer) noexcept nogil:
+    cdef Stage stage
+    cdef Py_ssize_t step = power_of_two(base)
+    cdef int remaining = job.levels - base
+    stage.job, stage.base, stage.finer, stage.coarser = job, base, finer, Stored(NULL, NULL, NULL)
+    if base == 0:
+        stage.count = min(remaining, <int> FIRST_LEVELS)
+    else:
+        stage.count = remaining if remaining <= LAST_LEVELS else MIDDLE_LEVELS
+    stage.first_row = -pieces(job.n, step) if job.mirrored and base else 0
+    stage.stop_row = pieces(job.n + job.mirrored, step)
+    stage.circle = (base > 0 and stage.count == remaining and job.n % step == 0
+                    and stage.stop_row - stage.first_row < 2 << LAST_LEVELS)
+    if stage.circle:
+        stage.stop_row = job.n // step
+    stage.width = 1
+    if base:
+        stage.width = min(64, max(8, TILE >> (stage.count + 2 * (not stage.circle))))
+    stage.strips = step // (2 * stage.width) + 1 if job.mirrored and base else step // stage.width
+    stage.tile_rows = min(max(TILE // stage.width, 2 << stage.count), stage.stop_row - stage.first_row)
+    if stage.circle:
+        stage.tile_rows = stage.stop_row - stage.first_row
+    stage.span = stage.tile_rows * 5 // 2 + 1 if stage.circle else stage.tile_rows + (2 << stage.count)
+    stage.span = pieces(stage.span * stage.width, 8) * 8
+    return stage
+
+
+cdef void for_each_tile(const Stage* stage, bint correcting, Team* team) noexcept nogil:
+    cdef Py_ssize_t tiles = stage.strips * pieces(stage.stop_row - stage.first_row, stage.tile_rows)
+    cdef double cost = stage.tile_rows * stage.width * (2 + (0.6 if correcting else 0.1) * stage.count)
+    cdef bint sized = stage.job.counts.sized
+    if correcting:
+        for_each(team, tiles, cost, stage.span + scratch_for(stage.span, stage.count, sized), correct_tile,
+                 <void*> stage)
+    else:
+        for_each(team, tiles, cost, scratch_for(stage.span, 2, sized), sum_tile, <void*> stage)
+
+
+cdef void run_stages(const Job* job, int base, Stored finer, Team* team) noexcept nogil:
+    """Run the stage that starts from level `base`, with all those above it."""
+    cdef Stage stage = plan(job, base, finer)
+    cdef Py_ssize_t room = padded(job.n + 1)
+    cdef double* memory = NULL
+    if base + stage.count < job.levels:
+        # Until a stage writes its corrections, their array can hold the sums that it passes up.
+        memory = allocate(team, room * (1 + job.counts.sized + (base == 0)))
+        if memory == NULL:
+            return
+        stage.coarser.corrections = memory
+        stage.coarser.sizes = memory + room if job.counts.sized else NULL
+        stage.coarser.sums = finer.corrections if base else memory + room * (1 + job.counts.sized)
+        for_each_tile(&stage, False, team)
+        run_stages(job, base + stage.count, stage.coarser, team)
+    if base == 0:
+        stage.first_row, stage.stop_row = job.first_bin - job.origin, job.stop_bin - job.origin
+    for_each_tile(&stage, True, team)
+    release(memory)
+
+
+cdef void smooth_short(const Job* job, Team* team) noexcept nogil:
+    cdef Py_ssize_t n = job.n, margin = 2 * n, span = 7 * n // 2 + 1
+    cdef double* scratch = allocate(team, padded(n) + scratch_for(span, job.levels, job.counts.sized))
+    if scratch == NULL:
+        return
+    cdef Levels levels = lay_out(job.policy, 0, job.levels, 1, n, margin, span, job.counts.sized,
+                                 scratch + padded(n))
+    read_counts(job.counts, 0, n, levels.sums, levels.sizes)
+    correct_circle(&levels, job.mirrored)
+    write_estimate(job, &levels, 0, scratch)
+    release(scratch)
+
+
+cdef int stationary_levels(const Series* series, int max_level) noexcept nogil:
+    """How many levels a series has. One bin alone has one, which compares it with itself."""
+    return max(1, min(max_level, floor_log2(series.length * (2 if series.ends == MIRRORED else 1))))
+
+
+cdef void smooth_stationary(const Policy* policy, int max_level, const Counts* counts, const Series* out,
+                            Team* team) noexcept nogil:
+    cdef Py_ssize_t n = counts.values.length
+    cdef int levels = stationary_levels(&counts.values, max_level)
+    cdef Py_ssize_t reach = power_of_two(levels), segment = max(<Py_ssize_t> SEGMENT, 8 * reach)
+    cdef Job job = Job(policy, counts, out, levels, n, counts.values.ends == MIRRORED or n == 1, 0, 0, n)
+    if n <= SHORT:
+        smooth_short(&job, team)
+    elif levels <= FIRST_LEVELS or n <= 2 * segment:
+        run_stages(&job, 0, Stored(NULL, NULL, NULL), team)
+    else:
+        # Each segment, with all that is within its reach, is treated as a periodic series of its own.
+        job.mirrored, job.stop_bin = False, 0
+        while job.stop_bin < n and not stopped(team):
+            job.first_bin, job.stop_bin = job.stop_bin, min(job.stop_bin + segment, n)
+            job.origin = job.first_bin - reach
+            job.n = job.stop_bin + reach - job.origin
+            run_stages(&job, 0, Stored(NULL, NULL, NULL), team)
