@@ -18,7 +18,7 @@ from setuptools.errors import CompileError, LinkError
 SANITIZE = os.environ.get("HAARLR_SANITIZE") == "1"
 SANITIZER_FLAGS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 GENERATED = Path("build", "sanitized" if SANITIZE else "cython")
-HEADERS = sorted(map(str, Path("src/vector").glob("*.h")))
+HEADERS = sorted(map(str, Path("src").glob("**/*.[ch]")))
 
 # No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
 FLAGS = {
@@ -106,7 +106,11 @@ class BuildKernels(build_ext):
         return True
 
 
-# src/NAME.pyx becomes haarlr._kernels.NAME, and Cython looks for its .pxd under that path.
+def module_name(source: Path) -> str:
+    return "haarlr.capi" if source.stem == "capi" else f"haarlr._kernels.{source.stem}"
+
+
+# Cython looks for a module's .pxd under the module's own path.
 declarations = GENERATED / "haarlr" / "_kernels"
 declarations.mkdir(parents=True, exist_ok=True)
 for declaration in Path("src").glob("*.pxd"):
@@ -116,11 +120,11 @@ setup(
     cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         [
-            Extension(f"haarlr._kernels.{source.stem}", [source.as_posix()], ["src"], depends=HEADERS)
+            Extension(module_name(source), [source.as_posix()], ["src"], depends=HEADERS)
             for source in sorted(Path("src").glob("*.pyx"))
         ],
         build_dir=str(GENERATED),
-        include_path=[str(GENERATED)],
+        include_path=[str(GENERATED), "."],
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

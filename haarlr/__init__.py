@@ -1,21 +1,34 @@
 """Recover the signal under noisy counts. Start with `smooth`."""
 
-from . import signals
+from . import compat, denoisers, signals
+from ._ash import Shrinkage, ash
 from ._coefficients import Coefficients, decompose, reconstruct
 from ._config import __version__, show_config
+from ._data_driven import DataDriven, data_driven_haar_fisz
 from ._families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
+from ._posterior import Posterior
+from ._smash import smash_gaussian, smash_poisson
 from ._smooth import smooth
+from ._spin import cycle_spin
 from ._transforms import haar_fisz, inverse_haar_fisz, inverse_lrh, lrh
 
 __all__ = [
     "Binomial",
     "ChiSquared",
     "Coefficients",
+    "DataDriven",
     "NegativeBinomial",
     "Poisson",
+    "Posterior",
+    "Shrinkage",
     "VarianceFunction",
     "__version__",
+    "ash",
+    "compat",
+    "cycle_spin",
+    "data_driven_haar_fisz",
     "decompose",
+    "denoisers",
     "haar_fisz",
     "inverse_haar_fisz",
     "inverse_lrh",
@@ -23,5 +36,7 @@ __all__ = [
     "reconstruct",
     "show_config",
     "signals",
+    "smash_gaussian",
+    "smash_poisson",
     "smooth",
 ]

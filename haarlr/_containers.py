@@ -84,14 +84,14 @@ def _unlabel_xarray(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, La
 @overload
 def keeps_container(function: Function, /) -> Function: ...
 @overload
-def keeps_container(*, lazy: bool = True, fields: int = 0) -> Callable[[Function], Function]: ...
-def keeps_container(function: Any = None, /, *, lazy: bool = True, fields: int = 0) -> Any:
+def keeps_container(*, lazy: bool) -> Callable[[Function], Function]: ...
+def keeps_container(function: Any = None, /, *, lazy: bool = True) -> Any:
     """Decorate a function whose first argument is a series, and which has `axis` and `threads`.
 
-    `lazy` says whether it can map over Dask chunks, and `fields` how many series its `Posterior` has.
+    `lazy` says whether it can map over Dask chunks.
     """
     if function is None:
-        return functools.partial(keeps_container, lazy=lazy, fields=fields)
+        return functools.partial(keeps_container, lazy=lazy)
     signature = inspect.signature(function)
     name = next(iter(signature.parameters))
 
@@ -110,7 +110,7 @@ def keeps_container(function: Any = None, /, *, lazy: bool = True, fields: int =
         elif lazy:
             from ._dask import lazily
 
-            result = lazily(wrapper, x, options, fields)
+            result = lazily(wrapper, x, options)
         else:
             raise TypeError(f"{function.__name__} cannot be lazy; call {name}.compute() first")
         if label is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._checks import Array
 from ._families import VarianceFunction
-from ._intake import Intake
+from ._intake import Intake, extended
 from ._pairing import Pairing, level_count
 
 Change = Callable[[int, Array, Array], Array]
@@ -60,9 +60,7 @@ def smooth(
 ) -> Array:
     if intake.omit and np.isnan(intake.values).any():
         raise ValueError("x has gaps, which a VarianceFunction cannot take; use one of the other families")
-    rows = intake.rows()
-    if reflect and not decimated:
-        rows = np.hstack([rows, rows[:, ::-1]])
+    rows = extended(intake.rows(), reflect and not decimated)
     haar = Pairing("haar", family, intake, decimated, rows.shape[1])
 
     def shrink(level: int, means: Array, details: Array) -> Array:

@@ -111,9 +111,15 @@ class Intake:
         """The series as the rows of a contiguous float64 matrix, which may be the caller's own memory."""
         return np.require(self.values, np.float64, "CA").reshape(-1, self.length)
 
+    def groups(self) -> list[slice]:
+        """The rows in groups: large enough to share out among threads, and small enough to bound memory."""
+        size = max(1, (1 << 17) // self.length)
+        return [slice(start, start + size) for start in range(0, self.count, size)]
+
     def restore(self, array: Array) -> Array:
         """Give a result the input's axes and the output dtype. Its own last axis may have any length."""
-        shaped = array.reshape(*self.values.shape[:-1], array.shape[-1]).astype(self.dtype, copy=False)
+        with np.errstate(over="ignore"):  # a variance may be too large for float32
+            shaped = array.reshape(*self.values.shape[:-1], array.shape[-1]).astype(self.dtype, copy=False)
         return move_axis(shaped, -1, self.axis)
 
     def output(self, out: Array | None = None) -> tuple[Array, Array]:
@@ -145,6 +151,12 @@ class Intake:
             return move_axis(np.broadcast_to(array, shape), self.axis, -1)
         except ValueError:
             raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+
+
+def extended(series: Array, reflect: bool) -> Array:
+    """One period along the last axis, as a new contiguous float64 array."""
+    period = np.empty((*series.shape[:-1], series.shape[-1] * (1 + reflect)))
+    return np.concatenate([series, series[..., ::-1]] if reflect else [series], axis=-1, out=period)
 
 
 def move_axis(array: Array, source: int, destination: int) -> Array:
@@ -212,3 +224,7 @@ def warn(message: str) -> None:
 
 def warn_unfilled() -> None:
     warn("some bins have no observed data within reach, so their estimate is NaN")
+
+
+def warn_unconverged() -> None:
+    warn("the fit of a mixture prior did not converge, so the result may be inaccurate")

@@ -221,7 +221,8 @@ cdef double recode(const Recoding* recoding, const Series* series, const Series*
                    Team* team) noexcept nogil:
     """Returns the series' mean. `out` may be the series itself."""
     cdef Job job = Job(recoding, NULL, 64, Counts(series[0], series[0], False), out, NULL, NULL, NULL, 0, False)
-    run(&job, NULL if isnan(recoding.mean) else &recoding.mean, team)
+    cdef double mean = recoding.mean
+    run(&job, NULL if isnan(mean) else &mean, team)
     return job.mean
 
 

@@ -44,6 +44,8 @@ cdef const double* view(const Series* series, Py_ssize_t start, Py_ssize_t count
                         double* spare) noexcept nogil
 cdef double* window(const Series* series, Py_ssize_t start, double* spare) noexcept nogil
 cdef void write(const Series* series, Py_ssize_t start, Py_ssize_t count, const double* values) noexcept nogil
+cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, double low, double high,
+                      bint zero_ok, bint nan_ok) noexcept nogil
 cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil
 cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
                       double* sizes) noexcept nogil

@@ -33,7 +33,10 @@ cdef extern from "vector/loops.h" nogil:
         int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
         void (*mark_gaps)(double*, double*, ptrdiff_t) noexcept nogil
         void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
+        void (*accumulate)(const double*, double*, ptrdiff_t) noexcept nogil
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
+        void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
+        double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
         void (*compare)(const Rule*, const Blocks*, double*, double*, ptrdiff_t) noexcept nogil
         void (*finish)(const double*, const double*, const double*, const double*, double, double, double*,
                        ptrdiff_t) noexcept nogil

@@ -1,6 +1,6 @@
 /* Moving, checking and filtering arrays. */
 
-/* memcpy allows unaligned data. The two fixed strides let the compiler vectorize forward and mirrored runs. */
+/* memcpy allows unaligned data. Fixed strides let the compiler vectorize the usual cases. */
 #define LOAD_STRIDED(ctype, step)                     \
     EACH(i, count) {                                  \
         ctype value;                                  \
@@ -11,6 +11,7 @@
     case type:                                                                  \
         if (stride == sizeof(ctype)) LOAD_STRIDED(ctype, (ptrdiff_t)sizeof(ctype)) \
         else if (type == FLOAT64 && stride == -8) LOAD_STRIDED(ctype, -8)       \
+        else if (type == FLOAT64 && stride == 16) LOAD_STRIDED(ctype, 16)       \
         else LOAD_STRIDED(ctype, stride)                                        \
         break;
 
@@ -33,7 +34,6 @@ static void store(const double *restrict values, char *restrict data, ptrdiff_t 
         if (stride == 4) STORE_STRIDED(float, 4)
         else STORE_STRIDED(float, stride)
     } else if (stride == 8) STORE_STRIDED(double, 8)
-    else if (stride == -8) STORE_STRIDED(double, -8)
     else STORE_STRIDED(double, stride)
 }
 
@@ -65,6 +65,10 @@ static void add(const double *a, const double *b, double *restrict out, ptrdiff_
     EACH(i, count) out[i] = a[i] + b[i];
 }
 
+static void accumulate(const double *values, double *restrict total, ptrdiff_t count) {
+    EACH(i, count) total[i] += values[i];
+}
+
 /* out[i] = Σₜ weights[t] inputs[t][i], for runs short enough that the sums stay in registers. */
 INLINE void filter_run(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t start,
                        int run) {
@@ -81,4 +85,24 @@ static void filter(const double *const *inputs, const double *weights, int taps,
     for (; start + 32 <= count; start += 32) filter_run(inputs, weights, taps, out, start, 32);
     for (; start + 4 <= count; start += 4) filter_run(inputs, weights, taps, out, start, 4);
     for (; start < count; start++) filter_run(inputs, weights, taps, out, start, 1);
+}
+
+/* What a threshold takes from each detail. `out` may be the details. */
+static void removed(const double *details, double threshold, int soft, double *out, ptrdiff_t count) {
+    double beyond = soft ? threshold : 0;
+    EACH(i, count) out[i] = fabs(details[i]) > threshold ? copysign(beyond, details[i]) : details[i];
+}
+
+/* Subtract `part` unless it is NULL, then shift the values to the given mean. Returns their mean before the shift.
+ * Summing differences from the first value makes a constant's mean exact. */
+static double recentre(double *restrict values, const double *part, double mean, ptrdiff_t count) {
+    if (part) EACH(i, count) values[i] -= part[i];
+    double first = values[0], sum = 0, lanes[32] = {0};
+    ptrdiff_t start = 0;
+    for (; start + 32 <= count; start += 32) EACH(i, 32) lanes[i] += values[start + i] - first;
+    EACH(i, count - start) lanes[i] += values[start + i] - first;
+    EACH(i, 32) sum += lanes[i];
+    double before = first + sum / count;
+    EACH(i, count) values[i] = values[i] - before + mean;
+    return before;
 }

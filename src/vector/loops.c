@@ -14,7 +14,7 @@
 #define TABLE(name) JOIN(haarlr_loops_, name)
 
 const Loops TABLE(INSTRUCTION_SET) = {
-    load, store, any_outside, mark_gaps, add, filter,
+    load, store, any_outside, mark_gaps, add, accumulate, filter, removed, recentre,
     compare, finish, merge_pairs, smooth_pairs,
     analyse, synthesize,
     likelihoods, score, posterior,

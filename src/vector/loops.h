@@ -42,7 +42,10 @@ typedef struct {
     int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
     void (*mark_gaps)(double *values, double *sizes, ptrdiff_t count);
     void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
+    void (*accumulate)(const double *values, double *total, ptrdiff_t count);
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
+    void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
+    double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
 
     /* thresholding.h */
     void (*compare)(const Rule *rule, const Blocks *blocks, double *left, double *right, ptrdiff_t count);

@@ -1,0 +1,83 @@
+"""Maps an estimator over the chunks of a Dask array. Imported only once the user has imported Dask."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ._checks import Array
+from ._containers import ALONGSIDE, Result
+from ._families import NegativeBinomial
+from ._intake import axis_index
+from ._smooth import level_limit, smooth, universal_threshold
+
+
+def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any:
+    if options.pop("out", None) is not None:
+        raise ValueError("out cannot be used with a Dask array; write the result with its .store() or .to_zarr()")
+    if np.isnan(x.shape).any():
+        raise ValueError("the Dask array has unknown chunk sizes; call .compute_chunk_sizes() first")
+    axis = axis_index(options.pop("axis", -1), x.ndim)
+    if options.get("threads") is None:
+        options["threads"] = 1  # Dask already runs a task on every core
+    names = [name for name in ALONGSIDE if options.get(name) is not None]
+    others = [_broadcast(name, options.pop(name), x) for name in names]
+    # A batch of no series checks the options now, and shows the result's kind and dtype.
+    template = function(np.ones((0, x.shape[axis]), x.dtype), **options, **dict.fromkeys(names, 1.0))
+
+    depth = 0
+    if x.numblocks[axis] > 1:
+        depth = _reach(function, x, axis, options)
+        if options.get("threshold") is None:
+            options["threshold"] = universal_threshold(x.shape[axis])
+        if options.get("decimated"):
+            # Chunks that start on a block's edge need no overlap.
+            x, depth = x.rechunk({axis: -(-max(x.chunks[axis]) // depth) * depth}), 0
+    arrays = [x, *(other.rechunk(x.chunks) for other in others)]
+    task = functools.partial(_run, function, names, options | {"axis": axis})
+    if depth:
+        boundary = {axis: options.get("boundary", "reflect")}
+        meta = np.empty((0,) * x.ndim, template.dtype)
+        return da.map_overlap(task, *arrays, depth={axis: depth}, boundary=boundary, meta=meta, dtype=meta.dtype)
+    if not isinstance(template, Result):
+        return da.map_blocks(task, *arrays, meta=np.empty((0,) * x.ndim, template.dtype))
+    fields = _fields(template)
+    meta = np.empty((0,) * (x.ndim + 1), fields[0].dtype)
+    stacked = iter(da.map_blocks(task, *arrays, new_axis=0, chunks=((len(fields),), *x.chunks), meta=meta))
+    return template._labelled(lambda field: next(stacked))
+
+
+def _broadcast(name: str, value: Any, x: Any) -> Any:
+    try:
+        return da.broadcast_to(da.asanyarray(value), x.shape)
+    except ValueError:
+        raise ValueError(f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}") from None
+
+
+def _fields(result: Result) -> list[Array]:
+    fields: list[Array] = []
+    result._labelled(fields.append)
+    return fields
+
+
+def _run(function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array) -> Array:
+    result = function(x, **options, **dict(zip(names, others, strict=True)))
+    return np.stack(_fields(result)) if isinstance(result, Result) else result
+
+
+def _reach(function: Callable[..., Any], x: Any, axis: int, options: dict[str, Any]) -> int:
+    """How far a value depends on its neighbours, if the series can be split at all."""
+    family, reach = options.get("family"), 1 << level_limit(options.get("max_level"))
+    advice = f"put each series in one chunk with x.rechunk({{{axis}: -1}})"
+    if function is not smooth:
+        raise ValueError(f"this needs whole series, but the array is chunked along axis {axis}; {advice}")
+    if reach > x.shape[axis]:
+        raise ValueError(
+            f"the array is chunked along axis {axis}; pass max_level with 2**max_level at most its length, "
+            f"or {advice}"
+        )
+    if isinstance(family, NegativeBinomial) and family.size is None:
+        raise ValueError(f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {advice}")
+    return reach

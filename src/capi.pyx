@@ -1,0 +1,86 @@
+"""The C-level API. Its declarations and their contracts are in haarlr/capi.pxd."""
+
+from libc.math cimport INFINITY, log, sqrt
+from libc.string cimport memcpy
+
+from haarlr._kernels cimport vector
+from haarlr._kernels.levels cimport Policy
+from haarlr._kernels.pyramid cimport Recoding, inverting, recode, stabilizing
+from haarlr._kernels.series cimport MIRRORED, PERIODIC, Counts, Series, any_outside, doubles
+from haarlr._kernels.smoothing cimport policy_for
+from haarlr._kernels.stationary cimport smooth_stationary
+from haarlr._kernels.team cimport RUNNING, Team, allocate, assemble, release
+from haarlr._kernels.vector cimport FISZ, HARD, LRH, Rule
+
+cdef enum:
+    SMOOTH, FORWARD, INVERSE
+
+
+cdef int check(int task, const Rule* rule, const Series* x) noexcept nogil:
+    cdef double high = 1e150 / x.length, low = -high if task == INVERSE else 0
+    if rule.family != vector.POISSON and not 1e-30 <= rule.parameter <= 1e30:
+        return BAD_ARGUMENT
+    if task != INVERSE and rule.family == vector.BINOMIAL:
+        high = min(high, rule.parameter)
+    if any_outside(x, 0, x.length, low, high, True, False):
+        return BAD_VALUE
+    if (task == FORWARD and rule.family == vector.CHI_SQUARED and rule.statistic == LRH
+            and any_outside(x, 0, x.length, 2e-300, INFINITY, False, False)
+            and any_outside(x, 0, x.length, 0, 0, True, False)):
+        return BAD_VALUE
+    return OK
+
+
+cdef int run(int task, int statistic, const double* x, Py_ssize_t n, double* out, int family, double parameter,
+             double threshold, bint periodic, int threads) noexcept nogil:
+    cdef int[4] families = [vector.POISSON, vector.CHI_SQUARED, vector.NEGATIVE_BINOMIAL, vector.BINOMIAL]
+    if x == NULL or out == NULL or n < 1 or threads < 0 or not 0 <= family < 4 or threshold != threshold:
+        return BAD_ARGUMENT
+    cdef Rule rule = Rule(families[family], parameter, statistic, HARD, 0)
+    cdef Series values = doubles(x, n, PERIODIC if periodic else MIRRORED), target = doubles(out, n, PERIODIC)
+    cdef int code = check(task, &rule, &values)
+    if code != OK:
+        return code
+
+    cdef Team team
+    cdef double* copy = NULL
+    assemble(&team, threads, False)
+    if <size_t> x < <size_t> (out + n) and <size_t> out < <size_t> (x + n):
+        copy = allocate(&team, n)
+        if copy == NULL:
+            return NO_MEMORY
+        values.data = <char*> memcpy(copy, x, n * sizeof(double))
+    cdef Counts counts = Counts(values, values, False)
+    cdef Policy policy = policy_for(rule, HARD, threshold if threshold >= 0 else sqrt(2 * log(n)), 1, True)
+    cdef Recoding recoding = inverting(rule) if task == INVERSE else stabilizing(rule)
+    if task == SMOOTH:
+        smooth_stationary(&policy, 62, &counts, &target, &team)
+    else:
+        recode(&recoding, &values, &target, &team)
+    release(copy)
+    return OK if team.status[0] == RUNNING else NO_MEMORY
+
+
+cdef int smooth(const double* x, Py_ssize_t n, double* out, int family, double parameter, double threshold,
+                bint periodic, int threads) noexcept nogil:
+    return run(SMOOTH, LRH, x, n, out, family, parameter, threshold, periodic, threads)
+
+
+cdef int haar_fisz(const double* x, Py_ssize_t n, double* out, int family, double parameter,
+                   int threads) noexcept nogil:
+    return run(FORWARD, FISZ, x, n, out, family, parameter, 0, True, threads)
+
+
+cdef int lrh(const double* x, Py_ssize_t n, double* out, int family, double parameter,
+             int threads) noexcept nogil:
+    return run(FORWARD, LRH, x, n, out, family, parameter, 0, True, threads)
+
+
+cdef int inverse_haar_fisz(const double* u, Py_ssize_t n, double* out, int family, double parameter,
+                           int threads) noexcept nogil:
+    return run(INVERSE, FISZ, u, n, out, family, parameter, 0, True, threads)
+
+
+cdef int inverse_lrh(const double* u, Py_ssize_t n, double* out, int family, double parameter,
+                     int threads) noexcept nogil:
+    return run(INVERSE, LRH, u, n, out, family, parameter, 0, True, threads)
