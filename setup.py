@@ -18,6 +18,7 @@ from setuptools.errors import CompileError, LinkError
 SANITIZE = os.environ.get("HAARLR_SANITIZE") == "1"
 SANITIZER_FLAGS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 GENERATED = Path("build", "sanitized" if SANITIZE else "cython")
+SHARED = "haarlr._kernels._shared"  # Cython's memoryview code, compiled once for all the modules
 HEADERS = sorted(map(str, Path("src").glob("**/*.[ch]")))
 
 # No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
@@ -122,7 +123,9 @@ setup(
         [
             Extension(module_name(source), [source.as_posix()], ["src"], depends=HEADERS)
             for source in sorted(Path("src").glob("*.pyx"))
-        ],
+        ]
+        + [Extension(SHARED, [(GENERATED / "_shared.c").as_posix()])],
+        shared_utility_qualified_name=SHARED,
         build_dir=str(GENERATED),
         include_path=[str(GENERATED), "."],
         compiler_directives={

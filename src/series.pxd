@@ -34,7 +34,7 @@ cdef struct Counts:
 cdef struct Families:
     int kind
     const double* parameters
-    Py_ssize_t step     # 0 where every row has the same parameter
+    bint one_each       # otherwise the rows share one parameter
 
 
 cdef int describe(Batch* batch, object array, int ends=*) except -1
@@ -55,12 +55,8 @@ cdef inline Series doubles(const double* data, Py_ssize_t length, int ends) noex
     return Series(<char*> data, length, sizeof(double), FLOAT64, 0, ends)
 
 
-cdef inline Families families_of(int kind, const double[::1] parameters) noexcept nogil:
-    return Families(kind, &parameters[0], parameters.shape[0] > 1)
-
-
 cdef inline Rule rule_for(const Families* families, Py_ssize_t row, int statistic) noexcept nogil:
     """A rule for one row. A negative binomial of vast or infinite size is Poisson."""
-    cdef double parameter = families.parameters[row * families.step]
+    cdef double parameter = families.parameters[row if families.one_each else 0]
     cdef bint poisson = families.kind == NEGATIVE_BINOMIAL and parameter > 1e30
     return Rule(POISSON if poisson else families.kind, parameter, statistic, 0, 0)

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN
 
 from haarlr._kernels.pyramid cimport smooth_decimated
 from haarlr._kernels.series cimport (
-    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, families_of, read, read_counts,
+    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, read, read_counts,
     row_of, rule_for, write,
 )
 from haarlr._kernels.stationary cimport smooth_stationary, stationary_levels
@@ -105,7 +105,7 @@ def smooth(values, exposure, out, int family, const double[::1] parameters, int 
     describe(&job.values, values, MIRRORED if reflect else PERIODIC)
     describe(&job.exposure, exposure, MIRRORED if reflect else PERIODIC)
     describe(&job.out, out)
-    job.families = families_of(family, parameters)
+    job.families = Families(family, &parameters[0], parameters.shape[0] > 1)
     job.statistic, job.action, job.threshold = statistic, action, threshold
     job.min_level, job.max_level = min_level, max_level
     job.decimated, job.clip, job.omit, job.unfilled = decimated, clip, omit, False

@@ -10,7 +10,7 @@ from libc.string cimport memset
 from haarlr._kernels.denoise cimport Denoiser, denoise, denoiser_of
 from haarlr._kernels.pyramid cimport Recoding, inverting, recode, stabilizing
 from haarlr._kernels.series cimport (
-    MIRRORED, PERIODIC, Batch, Families, Series, describe, doubles, families_of, read, row_of, rule_for, view,
+    MIRRORED, PERIODIC, Batch, Families, Series, describe, doubles, read, row_of, rule_for, view,
     write,
 )
 from haarlr._kernels.team cimport (
@@ -136,7 +136,8 @@ def spin(values, out, int family, const double[::1] parameters, int statistic, s
     cdef Py_ssize_t k
     describe(&job.values, values, MIRRORED if reflect else PERIODIC)
     describe(&job.out, out)
-    job.families, job.statistic, job.converged = families_of(family, parameters), statistic, True
+    job.families = Families(family, &parameters[0], parameters.shape[0] > 1)
+    job.statistic, job.converged = statistic, True
     job.period = job.values.first.length * (2 if reflect else 1)
     job.shifts, job.shift_count = &shifts[0], shifts.shape[0]
     memset(job.steps, 0, sizeof(job.steps))

@@ -3,7 +3,7 @@
 from haarlr._kernels.pyramid cimport (
     Recoding, analyse_level, inverting, recode, stabilizing, synthesize_level,
 )
-from haarlr._kernels.series cimport Batch, Families, Series, describe, families_of, row_of, rule_for
+from haarlr._kernels.series cimport Batch, Families, Series, describe, row_of, rule_for
 from haarlr._kernels.team cimport Team, pieces, run_rows
 from haarlr._kernels.vector cimport HAAR, Rule
 
@@ -40,7 +40,7 @@ def transform(values, out, int family, const double[::1] parameters, int statist
     cdef Job job
     describe(&job.values, values)
     describe(&job.out, out)
-    job.families = families_of(family, parameters)
+    job.families = Families(family, &parameters[0], parameters.shape[0] > 1)
     job.statistic, job.inverse = statistic, inverse
     job.means = &means[0] if means is not None else NULL
     run_rows(threads, job.values.rows, 300 + 3.0 * job.values.first.length, 0, transform_row, &job)
@@ -113,5 +113,5 @@ def pair(const double[:, ::1] children, const double[:, ::1] parents, const doub
     cdef Py_ssize_t tiles = pieces(children.shape[1], TILE)
     cdef Pairing job = Pairing(
         <double*> &children[0, 0], <double*> &parents[0, 0], <double*> &details[0, 0], children.shape[1], size,
-        last, families_of(family, parameters), statistic, inverse)
+        last, Families(family, &parameters[0], parameters.shape[0] > 1), statistic, inverse)
     run_rows(threads, children.shape[0] * tiles, 3.0 * job.count / tiles, 0, pair_tile, &job)

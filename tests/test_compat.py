@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+from reference import smash
 from support import assert_close, chipseq, r_output, read_table, real_data, relative_error
 
 import haarlr
@@ -58,12 +59,14 @@ def test_smash_gaus():
     given = compat.smash_gaus(r["y"], r["sigma"], post_var=True)
     smoother = compat.smash_gaus(r["y"], r["sigma"], filter_number=8, family="DaubLeAsymm")
     assert relative_error(compat.smash_gaus(r["y"]), r["mean"]) < 2e-3
-    assert relative_error(compat.smash_gaus(r["y"], v_est=True), r["variance"]) < 1e-2
+    assert relative_error(compat.smash_gaus(r["y"], joint=True).var_res, r["variance"]) < 1e-2
     assert relative_error(given.mu_est, r["mean_given_sigma"]) < 2e-3
     assert relative_error(given["mu.est.var"], r["mean_var_given_sigma"]) < 1e-2
     assert relative_error(smoother, r["mean_sym8_given_sigma"]) < 2e-3
     both = compat.smash_gaus(r["y"], v_est=True, joint=True, post_var=True)
-    assert relative_error(both.var_res.var_est, r["variance"]) < 1e-2
+    expected = smash.smash_gaussian(r["y"], v_est=True, smashr=True).noise
+    assert relative_error(both.var_res.var_est_var, expected.variance) < 1e-5
+    assert relative_error(compat.smash_gaus(r["y"], v_est=True), expected.mean) < 1e-5
     assert np.array_equal(compat.smash_gaus(r["y"], joint=True).mu_res, compat.smash_gaus(r["y"]))
 
 

@@ -106,13 +106,16 @@ def smash_poisson(x, *, log=False, reflect=False, smashr=False):
         return np.sqrt(as_left * as_right) if smashr and not log else (as_left + as_right) / 2
 
     # On the log scale `second` is the variance; otherwise it is the second moment.
-    first, second = (np.log(sums), np.zeros_like(sums)) if log else (sums, sums**2)
+    # The top block's total is Poisson, but a mirrored block holds some bins twice. smashr takes it as known.
+    top = 0 if smashr else max(1, 2 ** len(splits) / len(x))
+    first, second = (np.log(sums), top / sums) if log else (sums, sums**2 + top * sums)
     for half, fit in reversed(splits):
         p, q, v = expit(fit.mean), expit(-fit.mean), fit.variance
         if log:
-            first = first - p * q * v / 2
-            first = over_shifts(first + np.log(p), first + np.log(q), half)
+            as_left, as_right = (first + np.log(share) - p * q * v / 2 for share in (p, q))
+            first = over_shifts(as_left, as_right, half)
             second = over_shifts(second + q**2 * v, second + p**2 * v, half)
+            second += 0 if smashr else (as_left - first) ** 2
         else:
             bend, spread = p * q * (q - p) * v / 2, (p * q) ** 2 * v
             p, q = p + bend, q - bend
@@ -136,10 +139,11 @@ def basis(wavelet, n):
     return wavelets, scaling
 
 
-def shrink(y, variances, wavelet="haar", ratio=2):
-    """The posterior of the mean of `y`, given the noise variances."""
+def shrink(y, variances, wavelet="haar", ratio=2, top=1):
+    """The posterior of the mean of `y`, given the noise variances. `top` weighs the top block's variance."""
     wavelets, scaling = basis(wavelet, len(y))
-    mean, variance = scaling.T @ (scaling @ y) / 2 ** len(wavelets), np.zeros(len(y))
+    mean = scaling.T @ (scaling @ y) / 2 ** len(wavelets)
+    variance = top * (scaling**2).T @ (scaling**2 @ variances) / 2 ** len(wavelets)
     for level, w in enumerate(wavelets, 1):
         fit = ash(w @ y, np.sqrt(w**2 @ variances), ratio)
         mean += w.T @ fit.mean / 2**level
@@ -149,18 +153,22 @@ def shrink(y, variances, wavelet="haar", ratio=2):
 
 def smash_gaussian(y, sigma=None, *, wavelet="haar", v_est=False, smashr=False):
     """The posterior of the mean and, when `sigma` is unknown, of the noise variance."""
-    y, last_ratio = np.asarray(y, float), 64 if smashr else 2
+    y, last_ratio, top = np.asarray(y, float), 64 if smashr else 2, 0 if smashr else 1
     if sigma is not None:
-        return shrink(y, np.broadcast_to(np.square(sigma), y.shape), wavelet, last_ratio)
+        return shrink(y, np.broadcast_to(np.square(sigma), y.shape), wavelet, last_ratio, top)
+
+    def floored(variances, squares, fraction):
+        sides = [np.mean([np.roll(squares, side * lag) for lag in range(8)], axis=0) for side in (-1, 1)]
+        return np.maximum(variances, 1e-8 if smashr else fraction * np.minimum(*sides))
 
     # Two means in all: the last one is returned, and its residuals give the noise that is returned.
-    floor = 1e-8 if smashr else 1e-8 * y.var()
-    variances = ((y - np.roll(y, 1)) ** 2 + (y - np.roll(y, -1)) ** 2) / 4
+    start = ((y - np.roll(y, 1)) ** 2 + (y - np.roll(y, -1)) ** 2) / 4
+    variances = floored(start, start, 1e-6)
     for first in (True, False):
-        fit = shrink(y, np.maximum(variances, floor), wavelet, 2 if first else last_ratio)
+        fit = shrink(y, variances, wavelet, 2 if first else last_ratio, top)
         squares = (y - fit.mean) ** 2
-        noise = shrink(squares, 2 / 3 * squares**2)
+        noise = shrink(squares, 2 / 3 * squares**2, top=top)
         # smashr moves its first total halfway to that of the starting variances.
-        offset = (variances - squares).mean() / 2 if smashr and first and not v_est else 0
-        variances = np.maximum(noise.mean + offset, floor)
+        offset = (start - squares).mean() / 2 if smashr and first and not v_est else 0
+        variances = floored(noise.mean + offset, squares, 0.02)
     return fit._replace(noise=noise._replace(mean=variances))
