@@ -1,0 +1,142 @@
+"""The intensity estimator and its result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._checks import choose, flag, real_number
+from ._resolution import choose_resolution
+from ._rules import RULES
+from ._times import Window, as_times, elapsed, read_events
+from ._wavelets import WAVELETS, check_resolution
+
+
+@dataclass(frozen=True, eq=False)
+class Intensity:
+    """A rate as a function of time, made by `intensity`. Call it with times in the window.
+
+    Rates are events a realization, per second for dates and durations, otherwise per unit of the times.
+
+    Attributes
+    ----------
+    edges : ndarray
+        The edges of the finest cells, from the window's start to its end.
+    rates : ndarray
+        The rate in each cell. For D4, which varies within a cell, it is the mean.
+    kept : dict of int to ndarray of bool
+        For each resolution from `min_resolution` to `max_resolution`, which coefficients were kept, in
+        order of time.
+    rule, wavelet, min_resolution, max_resolution
+        The options used, with `max_resolution` as chosen if it was None.
+    """
+
+    edges: NDArray = field(repr=False)
+    rates: NDArray = field(repr=False)
+    kept: dict[int, NDArray] = field(repr=False)
+    rule: str
+    wavelet: str
+    min_resolution: int
+    max_resolution: int
+    _window: Window = field(repr=False)
+    _weights: NDArray = field(repr=False)
+    _floor: float = field(repr=False)
+
+    def __call__(self, times: ArrayLike) -> NDArray:
+        """Return the rate at `times`, in their shape. A time outside the window is a `ValueError`."""
+        array = as_times(times, "times")
+        ticks = self._window.ticks(array, "times")
+        edges = self.edges.view(ticks.dtype)
+        cell = np.searchsorted(edges[1:-1], ticks, side="right")
+        position = elapsed(edges[cell], ticks) / elapsed(edges[cell], edges[cell + 1])
+        rates = WAVELETS[self.wavelet].evaluate(self._weights, cell, position)
+        return rates.clip(self._floor).reshape(array.shape)[()]
+
+
+def intensity(
+    times: ArrayLike | Sequence[ArrayLike],
+    window: Any,
+    *,
+    rule: str = "recursive",
+    wavelet: str = "haar",
+    min_resolution: int = 3,
+    max_resolution: int | None = None,
+    alpha: float = 0.05,
+    nonnegative: bool = True,
+) -> Intensity:
+    """Estimate the rate of a Poisson process from its event times (Taleb and Cohen).
+
+    Parameters
+    ----------
+    times : array_like, or a list of them
+        Numbers, dates or durations, in any order. A list of arrays is repeated realizations.
+    window : (start, stop)
+        When events were recorded. An event on the edge between two cells falls in the later one, and an
+        event at `stop` in the last.
+    rule : {"recursive", "local", "global", "hard", "linear"}
+        Which coefficients to keep. "recursive" takes each level's largest until the rest pass as noise;
+        "local" controls the false discovery rate; "global" keeps or drops whole levels; "hard" keeps those
+        beyond three standard errors; "linear" keeps all.
+    wavelet : {"haar", "db2"}
+        Haar gives a step function. Daubechies' D4 ("db2") gives a continuous one, and needs the rule
+        "local", "hard" or "linear".
+    min_resolution : int
+        The coarsest level thresholded. Its 2^min_resolution cells are never merged.
+    max_resolution : int, optional
+        The finest level thresholded. The estimate has 2^(max_resolution + 1) cells, and three times as
+        many for D4. By default, the one with the least estimated squared error.
+    alpha : float
+        The significance level of the recursive, local and global rules.
+    nonnegative : bool
+        Clip the rate at zero. Without it, a Haar estimate integrates to the mean number of events.
+
+    Returns
+    -------
+    Intensity
+        Callable, with `edges`, `rates`, `kept` and `max_resolution`. Rates are per second for dates and
+        durations, otherwise per unit of `times`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from haarlr import events
+    >>> times = np.concatenate([np.arange(0, 10, 1 / 20), np.arange(10, 16, 1 / 100)])
+    >>> rate = events.intensity(times, (0, 16))
+    >>> rate([5, 13]).round()
+    array([ 20., 100.])
+    """
+    select = RULES[choose("rule", rule, RULES)]
+    basis = WAVELETS[choose("wavelet", wavelet, WAVELETS)]
+    if wavelet != "haar" and rule in ("recursive", "global"):
+        raise ValueError(f"rule={rule!r} is for Haar only; with {wavelet!r} use 'local', 'hard' or 'linear'")
+    alpha = real_number("alpha", alpha, 0, 1)
+    floor = 0.0 if flag("nonnegative", nonnegative) else -np.inf
+    events = read_events(times, window)
+    coarsest = check_resolution("min_resolution", min_resolution, basis, events.window)
+    if max_resolution is None:
+        finest = choose_resolution(events, basis, select, coarsest, alpha)
+    else:
+        finest = check_resolution("max_resolution", max_resolution, basis, events.window)
+    if finest < coarsest:
+        raise ValueError(f"max_resolution={finest} is below min_resolution={coarsest}; lower that too")
+
+    weights, levels = basis.analyze(events, coarsest, finest)
+    kept = select(levels, alpha)
+    for level, keep in zip(levels, kept, strict=True):
+        weights = basis.refine(weights, level.detail * keep)
+    cells = basis.base_cells * 2 ** (finest + 1)
+    weights *= cells / events.window.duration / events.realizations
+    return Intensity(
+        edges=events.window.edges(cells).view(events.window.dtype),
+        rates=basis.average(weights).clip(floor),
+        kept=dict(enumerate(kept, coarsest)),
+        rule=rule,
+        wavelet=wavelet,
+        min_resolution=coarsest,
+        max_resolution=finest,
+        _window=events.window,
+        _weights=weights,
+        _floor=floor,
+    )
