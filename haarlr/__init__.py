@@ -1,6 +1,6 @@
 """Recover the signal under noisy counts. Start with `smooth`."""
 
-from . import compat, denoisers, signals
+from . import compat, denoisers, events, plot, signals
 from ._ash import Shrinkage, ash
 from ._coefficients import Coefficients, decompose, reconstruct
 from ._config import __version__, show_config
@@ -29,10 +29,12 @@ __all__ = [
     "data_driven_haar_fisz",
     "decompose",
     "denoisers",
+    "events",
     "haar_fisz",
     "inverse_haar_fisz",
     "inverse_lrh",
     "lrh",
+    "plot",
     "reconstruct",
     "show_config",
     "signals",
