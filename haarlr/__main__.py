@@ -1,0 +1,6 @@
+"""``python -m haarlr``."""
+
+from haarlr._cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())
