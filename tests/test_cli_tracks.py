@@ -53,6 +53,10 @@ def test_headers_order_and_encoding_do_not_matter():
     assert smooth_track("\r\n".join(lines).encode("utf-16")).lines == smooth_track(TRACK).lines
 
 
+def test_quotes_and_exponents_as_r_writes_them():
+    assert smooth_track('"c"\t1e+02\t200.0\t4\n', "--trim").lines == ["c\t100\t200\t4"]
+
+
 def test_nan_is_a_gap():
     assert smooth_track("c 0 9 4\nc 9 20 nan\nc 20 30 4\n").lines == ["c\t0\t30\t4"]
 
@@ -64,6 +68,7 @@ def test_nan_is_a_gap():
         ("c 4 9 1\nc 0 5 1\n", "line 1 overlaps line 2"),
         ("a 0 1 1\nb 0 1 1\na 1 2 1\n", "line 3: a appears again"),
         ("c 0 1 1\nc 1 2\n", "line 2: expected"),
+        ("c 0 1.5 1\n", "line 1: an interval needs"),
         ("c 5 5 1\n", "line 1: an interval needs"),
         ("c 1 2 -1\nc 0 1 1\n", "line 1: -1 is negative"),
         ("c 0 1 1e300\n", "line 1: the value is too large"),

@@ -61,17 +61,17 @@ def read_bedgraph(source: str, encoding: str | None) -> Generator[Chromosome, No
 def _records(file: TextIO) -> Iterator[tuple[str, tuple[float, ...]]]:
     """Yield each interval's chromosome, with its line's number and size, its start, end and value."""
     for number, line in enumerate(file, 1):
-        fields = line.lstrip(text.BOM).split()
+        fields = line.lstrip(text.BOM).replace('"', "").split()
         if not fields or fields[0] in _NOT_DATA or fields[0].startswith("#"):
             continue
         try:
             name, first, last, cell = fields
-            start, end, value = int(first), int(last), np.nan if is_gap(cell) else float(cell)
+            start, end, value = float(first), float(last), np.nan if is_gap(cell) else float(cell)
         except ValueError:
             found = line.strip()[:60]
             raise ValueError(f"line {number}: expected 'chromosome start end value', not {found!r}") from None
-        if not 0 <= start < end <= _LONGEST:
-            raise ValueError(f"line {number}: an interval needs 0 <= start < end <= {_LONGEST}")
+        if not 0 <= start < end <= _LONGEST or start % 1 or end % 1:  # R writes 100000 as 1e+05
+            raise ValueError(f"line {number}: an interval needs whole 0 <= start < end <= {_LONGEST}")
         yield name, (number, len(line), start, end, value)
 
 
