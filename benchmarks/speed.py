@@ -1,0 +1,154 @@
+"""How fast haarlr is, and what bounds it. Run this on an idle machine."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from common import best_time, counts, intensity, plain_numpy, run_parts, table
+
+import haarlr
+
+UNIVERSAL = haarlr.denoisers.Universal("sym10")
+CALLS = {
+    "smooth": haarlr.smooth,
+    "smooth, decimated": partial(haarlr.smooth, decimated=True),
+    "haar_fisz": haarlr.haar_fisz,
+    "lrh": haarlr.lrh,
+    "inverse_lrh": haarlr.inverse_lrh,
+    "data_driven_haar_fisz": haarlr.data_driven_haar_fisz,
+    "cycle_spin, 50 shifts": partial(haarlr.cycle_spin, denoiser=UNIVERSAL, boundary="periodic"),
+    "smash_poisson": partial(haarlr.smash_poisson, boundary="periodic"),
+    "smash_gaussian": partial(haarlr.smash_gaussian, boundary="periodic"),
+    "smooth_ensemble": partial(haarlr.smooth_ensemble, boundary="periodic"),
+}
+
+
+def each(function, x, **options):
+    """Nanoseconds a sample."""
+    return 1e9 * best_time(function, x, **options) / x.size
+
+
+def time_call(name, n, threads=1):
+    x = counts(n)
+    return each(CALLS[name], haarlr.lrh(x) if name == "inverse_lrh" else x, threads=threads)
+
+
+def in_new_process(code, **variables):
+    program = f"from speed import *\nprint({code})"
+    run = partial(subprocess.run, cwd=Path(__file__).parent, capture_output=True, text=True, check=True)
+    return run([sys.executable, "-c", program], env=os.environ | variables).stdout.split()
+
+
+def resident(field):
+    return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def functions():
+    """ns a sample on one thread, and the gain from two threads at 2^17"""
+    sizes = [2**10, 2**14, 2**17]
+    rows = [["plain NumPy smoother", *(each(plain_numpy, counts(n)) for n in sizes), ""]]
+    for name in CALLS:
+        times = [time_call(name, n) for n in sizes]
+        rows.append([name, *times, times[-1] / time_call(name, sizes[-1], threads=2)])
+    table(["", "2^10", "2^14", "2^17", "two threads"], rows)
+
+
+def floor():
+    """ns a sample on one thread, beside the least that touching the data can cost"""
+    calls = {
+        "copy": np.copy,
+        "numpy.sqrt": np.sqrt,
+        "haar_fisz": partial(haarlr.haar_fisz, threads=1),
+        "smooth": partial(haarlr.smooth, threads=1),
+        "plain NumPy smoother": plain_numpy,
+    }
+    table(["n", *calls], ([f"2^{p}", *(each(call, counts(2**p)) for call in calls.values())] for p in (14, 17, 20)))
+
+
+def inputs():
+    """smooth on what users bring, on one thread"""
+    rng, n = np.random.default_rng(0), 2**20
+    x, mean = counts(n), intensity(n)
+    holed = np.where(rng.random(n) < 0.15, np.nan, x)
+    cases = {
+        "2^20 float64 counts": (x, {}),
+        "int64": (x.astype(np.int64), {}),
+        "uint16": (x.astype(np.uint16), {}),
+        "float32": (x.astype(np.float32), {}),
+        "97% zeros": (rng.poisson(0.03 * mean / mean.mean()), {}),
+        "counts near 1e12": (rng.poisson(1e11 * mean), {}),
+        "length 1,000,003": (counts(1_000_003), {}),
+        "2^17 × 16, along axis 0": (counts(16, 2**17).T.copy(), {"axis": 0}),
+        "1,024 × 1,024, along axis 0": (counts(1024, 1024).T.copy(), {"axis": 0}),
+        "a million series of 64": (counts(10**6, 64), {}),
+        "exponential": (rng.exponential(mean), {"family": "exponential"}),
+        "15% gaps": (holed, {"nan_policy": "omit"}),
+        "exposure": (x, {"exposure": rng.uniform(0.8, 1.2, n)}),
+        "negative binomial": (rng.negative_binomial(2, 2 / (2 + mean)), {"family": haarlr.NegativeBinomial(2)}),
+        "soft rule": (x, {"rule": "soft"}),
+    }
+    times = {name: each(haarlr.smooth, data, threads=1, **options) for name, (data, options) in cases.items()}
+    usual = next(iter(times.values()))
+    table(["input", "ns a sample", "× the first"], ([name, t, t / usual] for name, t in times.items()))
+
+
+def instructions():
+    """ns a sample at 2^14 on one thread, for each instruction set that this processor has"""
+    names = ["smooth", "haar_fisz", "lrh", "cycle_spin, 50 shifts", "smash_poisson"]
+    code = f"haarlr._kernels.vector.in_use, *[time_call(name, 2**14) for name in {names}]"
+    results = [in_new_process(code, HAARLR_SIMD=cap) for cap in ("baseline", "avx2", "avx512")]
+    table(["", *names], {name: [name, *map(float, times)] for name, *times in results}.values())
+
+
+def time_and_memory(name, power, **options):
+    x = np.resize(counts(2**power).astype(np.int16), 2**power)
+    call = partial(getattr(haarlr, name), x, threads=1, **options)
+    getattr(haarlr, name)(x[:99], threads=1)
+    Path("/proc/self/clear_refs").write_text("5")
+    before, start = resident("VmRSS"), time.perf_counter()
+    call()
+    seconds, peak = time.perf_counter() - start, resident("VmHWM") - before
+    return 1e9 * (best_time(call) if seconds < 2 else seconds) / x.size, peak / 2**20, peak / 8 / x.size
+
+
+def scaling():
+    """time and peak memory (output included) on one thread, with the default boundary; needs Linux"""
+    sizes = {"smooth": range(10, 27, 2), "smash_poisson": range(14, 23, 4), "smash_gaussian": range(14, 23, 4)}
+    runs = [(name, power) for name, powers in sizes.items() for power in powers]
+    rows = ([name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs)
+    table(["", "n", "ns a sample", "MiB", "doubles a sample"], rows)
+
+
+def chromosome():
+    """250 million uint16 bins from one memory map to another, with max_level=14; needs Linux and 2.5 GB of disk"""
+    n, piece = 250_000_000, np.random.default_rng(0).poisson(intensity(10**7) / 50)
+    with tempfile.TemporaryDirectory() as folder:
+        x, out = (
+            np.lib.format.open_memmap(Path(folder, name), "w+", dtype, (n,))
+            for name, dtype in [("counts.npy", np.uint16), ("smooth.npy", np.float64)]
+        )
+        x.reshape(-1, len(piece))[:] = piece
+        before, peak, done = resident("RssAnon"), [0], threading.Event()
+
+        def watch():
+            while not done.wait(0.005):
+                peak[0] = max(peak[0], resident("RssAnon") - before)
+
+        threading.Thread(target=watch).start()
+        start = time.perf_counter()
+        haarlr.smooth(x, max_level=14, out=out)
+        seconds = time.perf_counter() - start
+        done.set()
+        table(["seconds", "working memory, MiB", "total out / total in"], [[seconds, peak[0] / 2**20, out.sum() / x.sum()]])
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, functions, floor, inputs, instructions, scaling, chromosome, optional=("chromosome",))
