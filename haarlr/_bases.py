@@ -96,14 +96,22 @@ class FourierLevel:
 
 def levels(wavelet: str, length: int, threads: int) -> Iterator[Level]:
     """The ⌊log₂ n⌋ levels of details, finest first, and then the scaling function."""
-    low, count = scaling_filter(wavelet), length.bit_length() - 1
-    if len(low) == 2:
+    if len(scaling_filter(wavelet)) == 2:
+        count = length.bit_length() - 1
         yield from (HaarLevel(number, True, threads) for number in range(1, count + 1))
         yield HaarLevel(count, False, threads)
-        return
-    high, scaling = low[::-1] * (-1) ** np.arange(len(low)), np.ones(length // 2 + 1, complex)
+    else:
+        yield from fourier_levels(wavelet, length)
+
+
+def fourier_levels(wavelet: str, length: int) -> Iterator[FourierLevel]:
+    """`levels`, for a caller that works on their spectra."""
+    taps, count = scaling_filter(wavelet), length.bit_length() - 1
+    filters = taps, taps[::-1] * (-1) ** np.arange(len(taps))
+    low, high = np.fft.fft([np.bincount(np.arange(len(taps)) % length, each, length) for each in filters])
+    frequencies, scaling = np.arange(length // 2 + 1), np.ones(length // 2 + 1, complex)
     for number in range(1, count + 1):
-        places = (np.arange(len(low)) << number - 1) % length
-        yield FourierLevel(number, True, scaling * np.fft.rfft(np.bincount(places, high, length)), length)
-        scaling *= np.fft.rfft(np.bincount(places, low, length))
+        yield FourierLevel(number, True, scaling * high[frequencies], length)
+        scaling *= low[frequencies]
+        frequencies = 2 * frequencies % length  # the next level's taps are twice as far apart
     yield FourierLevel(count, False, scaling, length)
