@@ -5,7 +5,9 @@ from ._ash import Shrinkage, ash
 from ._coefficients import Coefficients, decompose, reconstruct
 from ._config import __version__, show_config
 from ._data_driven import DataDriven, data_driven_haar_fisz
+from ._ensemble import smooth_ensemble
 from ._families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
+from ._heldout import heldout_deviance
 from ._posterior import Posterior
 from ._smash import smash_gaussian, smash_poisson
 from ._smooth import smooth
@@ -31,6 +33,7 @@ __all__ = [
     "denoisers",
     "events",
     "haar_fisz",
+    "heldout_deviance",
     "inverse_haar_fisz",
     "inverse_lrh",
     "lrh",
@@ -41,4 +44,5 @@ __all__ = [
     "smash_gaussian",
     "smash_poisson",
     "smooth",
+    "smooth_ensemble",
 ]
