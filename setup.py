@@ -4,6 +4,7 @@ HAARLR_OPENMP=0 builds a serial package, and HAARLR_OPENMP=1 fails where OpenMP 
 HAARLR_SANITIZE=1 turns on bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer.
 """
 
+import hashlib
 import os
 import shutil
 import tempfile
@@ -14,11 +15,15 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
+from setuptools.modified import newer_group
 
 SANITIZE = os.environ.get("HAARLR_SANITIZE") == "1"
 SANITIZER_FLAGS = ["-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 GENERATED = Path("build", "sanitized" if SANITIZE else "cython")
 SHARED = "haarlr._kernels._shared"  # Cython's memoryview code, compiled once for all the modules
+# Builds with different settings must not reuse each other's files.
+SETTINGS = [os.environ.get(name) for name in ("HAARLR_OPENMP", "HAARLR_SANITIZE", "CC", "CFLAGS", "LDFLAGS")]
+BUILD = Path("build", hashlib.sha256(repr(SETTINGS).encode()).hexdigest()[:8])
 HEADERS = sorted(map(str, Path("src").glob("**/*.[ch]")))
 
 # No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
@@ -29,7 +34,14 @@ FLAGS = {
 X86_FLAGS = {
     "unix": {
         "avx2": ["-mavx2", "-mfma"],
-        "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw", "-mfma", "-mprefer-vector-width=512"],
+        "avx512": [
+            "-mavx512f",
+            "-mavx512dq",
+            "-mavx512vl",
+            "-mavx512bw",
+            "-mfma",
+            "-mprefer-vector-width=512",
+        ],
     },
     "msvc": {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]},
 }
@@ -77,12 +89,11 @@ class BuildKernels(build_ext):
 
     def compile_loops(self, name: str, flags: list[str]) -> str:
         """Compile the vector loops for one instruction set."""
-        return self.compiler.compile(
-            ["src/vector/loops.c"],
-            output_dir=str(Path(self.build_temp, name)),
-            macros=[("INSTRUCTION_SET", name)],
-            extra_postargs=flags,
-        )[0]
+        sources, folder = ["src/vector/loops.c"], str(Path(self.build_temp, name))
+        target = self.compiler.object_filenames(sources, output_dir=folder)[0]
+        if self.force or newer_group([*HEADERS, __file__], target):
+            self.compiler.compile(sources, folder, [("INSTRUCTION_SET", name)], extra_postargs=flags)
+        return target
 
     def openmp_flags(self, kind: str) -> tuple[list[str], list[str]]:
         wanted = os.environ.get("HAARLR_OPENMP")
@@ -119,6 +130,7 @@ for declaration in Path("src").glob("*.pxd"):
 
 setup(
     cmdclass={"build_ext": BuildKernels},
+    options={"build": {"build_base": str(BUILD)}},
     ext_modules=cythonize(
         [
             Extension(module_name(source), [source.as_posix()], ["src"], depends=HEADERS)

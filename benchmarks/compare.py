@@ -91,7 +91,9 @@ def side_by_side():
         "Anscombe, PyWavelets stationary Haar": through_anscombe(pywt_stationary),
         "Anscombe, PyWavelets decimated Haar": through_anscombe(pywt_decimated),
         f"Anscombe, scikit-image Haar, {SHIFTS} shifts": through_anscombe(scikit_image),
-        "Haar-Fisz, haarlr Universal sym10, one shift": partial(haarlr.cycle_spin, denoiser=universal, shifts=1, **ours),
+        "Haar-Fisz, haarlr Universal sym10, one shift": partial(
+            haarlr.cycle_spin, denoiser=universal, shifts=1, **ours
+        ),
     }
     x = np.random.default_rng(0).poisson(TRUTHS["Blocks"]).astype(float)
     rows = [[name, *errors(method), 1e3 * best_time(method, x)] for name, method in methods.items()]

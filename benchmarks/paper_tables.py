@@ -24,13 +24,18 @@ def normalized_error(estimate, truth):
 
 def likelihood_ratio():
     """Fryzlewicz (2018), Table 1: mean squared error over 1,000 runs"""
-    truths = [signals.blocks(2048, low=0.681, high=27.029), signals.bumps(2048, low=1, high=12.565, compact=True)]
+    truths = [
+        signals.blocks(2048, low=0.681, high=27.029),
+        signals.bumps(2048, low=1, high=12.565, compact=True),
+    ]
     models = [(truth, family) for truth in truths for family in ("poisson", "exponential")]
     published = {"fisz": [0.615, 8.647, 0.357, 1.053], "lrh": [0.605, 7.958, 0.341, 0.905]}
 
     def error(statistic, truth, family):
         x = getattr(np.random.default_rng(0), family)(truth, (1000, 2048))
-        estimate = haarlr.smooth(x, family=family, statistic=statistic, boundary="periodic", nonnegative=False)
+        estimate = haarlr.smooth(
+            x, family=family, statistic=statistic, boundary="periodic", nonnegative=False
+        )
         return np.mean((estimate - truth) ** 2)
 
     table(
@@ -55,7 +60,10 @@ def haar_fisz():
     def cells(signal, denoiser, published):
         for peak, figure in zip((8, 128), published, strict=True):
             truth = signal(1024, low=1 / peak, high=peak)
-            yield beside(normalized_error(haarlr.cycle_spin(poisson(truth, 100), denoiser, **AS_PUBLISHED), truth), figure)
+            yield beside(
+                normalized_error(haarlr.cycle_spin(poisson(truth, 100), denoiser, **AS_PUBLISHED), truth),
+                figure,
+            )
 
     table(["", "peak 8", "peak 128"], ([name, *cells(*case)] for name, *case in cases))
 
@@ -66,17 +74,27 @@ def clipped_blocks():
 
     def cell(scale, figure):
         truth = scale * signals.clipped_blocks(1024, low=3, high=18.6)
-        return beside(100 * np.mean((haarlr.cycle_spin(poisson(truth, 100), HYBRID, **AS_PUBLISHED) - truth) ** 2), figure)
+        return beside(
+            100 * np.mean((haarlr.cycle_spin(poisson(truth, 100), HYBRID, **AS_PUBLISHED) - truth) ** 2),
+            figure,
+        )
 
     table(["scaling", *published], [["hybrid", *(cell(*case) for case in published.values())]])
 
 
 def stabilization():
     """the variance of stabilized Poisson counts, against their intensity"""
-    transforms = {"Anscombe": lambda x: 2 * np.sqrt(x + 3 / 8), "Fisz": haarlr.haar_fisz, "likelihood ratio": haarlr.lrh}
+    transforms = {
+        "Anscombe": lambda x: 2 * np.sqrt(x + 3 / 8),
+        "Fisz": haarlr.haar_fisz,
+        "likelihood ratio": haarlr.lrh,
+    }
     means = [0.1, 0.5, 1, 2, 4, 10, 100]
     draws = [poisson(np.full(2**20, mean), 1)[0] for mean in means]
-    table(["intensity", *means], ([name, *(transform(x).var() for x in draws)] for name, transform in transforms.items()))
+    table(
+        ["intensity", *means],
+        ([name, *(transform(x).var() for x in draws)] for name, transform in transforms.items()),
+    )
 
 
 def smash():
@@ -92,7 +110,10 @@ def smash():
         return [name, *errors, figures[name], f"{np.mean((lower <= truth) & (truth <= upper)):.1%}"]
 
     scenarios = read_columns("poisson_scenarios.csv").items()
-    table(["", "smash_poisson", "compat.smash_poiss", "published", "coverage"], (row(*case) for case in scenarios))
+    table(
+        ["", "smash_poisson", "compat.smash_poiss", "published", "coverage"],
+        (row(*case) for case in scenarios),
+    )
 
 
 def beyond():
@@ -107,7 +128,9 @@ def beyond():
         "smash_poisson": haarlr.smash_poisson(x).mean,
         "smash_poisson, 15% of bins missing": haarlr.smash_poisson(holed, nan_policy="omit").mean,
         "negative binomial of size 2, smoothed as Poisson": haarlr.smooth(overdispersed),
-        "negative binomial of size 2, NegativeBinomial()": haarlr.smooth(overdispersed, family=haarlr.NegativeBinomial()),
+        "negative binomial of size 2, NegativeBinomial()": haarlr.smooth(
+            overdispersed, family=haarlr.NegativeBinomial()
+        ),
     }
     table(["", "error"], ([name, np.mean((estimate - truth) ** 2)] for name, estimate in estimates.items()))
 

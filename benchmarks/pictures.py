@@ -9,7 +9,9 @@ import haarlr
 
 def draw(name, panels):
     """One panel for each title's (data, fit, times)."""
-    figure, axes = plt.subplots(len(panels), figsize=(10, 3 * len(panels)), layout="constrained", squeeze=False)
+    figure, axes = plt.subplots(
+        len(panels), figsize=(10, 3 * len(panels)), layout="constrained", squeeze=False
+    )
     for ax, (title, (data, fit, times)) in zip(axes.flat, panels.items(), strict=True):
         haarlr.plot.estimate(data, fit, times=times, ax=ax).set_title(title, loc="left")
     figure.savefig(f"{name}.png", dpi=90)
@@ -28,8 +30,8 @@ def earthquakes():
     size = haarlr.NegativeBinomial.estimate_size(x)
     families = {"Poisson": "poisson", f"negative binomial, size {size:.2f}": haarlr.NegativeBinomial()}
     fits = {name: haarlr.smooth(x, family=family) for name, family in families.items()}
-    table(["", "weeks in which the estimate moves by over 20%"],
-          ([name, np.sum(np.abs(np.diff(np.log(fit))) > np.log(1.2))] for name, fit in fits.items()))  # fmt: skip
+    table(["", "weeks in which the estimate moves by more than 2"],
+          ([name, np.sum(np.abs(np.diff(fit)) > 2)] for name, fit in fits.items()))  # fmt: skip
     draw("earthquakes", {name: (x, fit, None) for name, fit in fits.items()})
 
 
@@ -38,7 +40,10 @@ def chipseq():
     tracks = [np.loadtxt(data_file(f"chipseq_rep{k}.bedgraph"), usecols=(1, 2, 3), dtype=int) for k in (1, 2)]
     x = sum(np.repeat(track[:, 2], track[:, 1] - track[:, 0]) for track in tracks)
     methods = [haarlr.smooth, haarlr.cycle_spin, haarlr.smash_poisson]
-    draw("chipseq", {method.__name__: (x, method(x), tracks[0][0, 0] + np.arange(len(x))) for method in methods})
+    draw(
+        "chipseq",
+        {method.__name__: (x, method(x), tracks[0][0, 0] + np.arange(len(x))) for method in methods},
+    )
 
 
 def gaussian():

@@ -70,7 +70,10 @@ def floor():
         "smooth": partial(haarlr.smooth, threads=1),
         "plain NumPy smoother": plain_numpy,
     }
-    table(["n", *calls], ([f"2^{p}", *(each(call, counts(2**p)) for call in calls.values())] for p in (14, 17, 20)))
+    table(
+        ["n", *calls],
+        ([f"2^{p}", *(each(call, counts(2**p)) for call in calls.values())] for p in (14, 17, 20)),
+    )
 
 
 def inputs():
@@ -92,7 +95,10 @@ def inputs():
         "exponential": (rng.exponential(mean), {"family": "exponential"}),
         "15% gaps": (holed, {"nan_policy": "omit"}),
         "exposure": (x, {"exposure": rng.uniform(0.8, 1.2, n)}),
-        "negative binomial": (rng.negative_binomial(2, 2 / (2 + mean)), {"family": haarlr.NegativeBinomial(2)}),
+        "negative binomial": (
+            rng.negative_binomial(2, 2 / (2 + mean)),
+            {"family": haarlr.NegativeBinomial(2)},
+        ),
         "soft rule": (x, {"rule": "soft"}),
     }
     times = {name: each(haarlr.smooth, data, threads=1, **options) for name, (data, options) in cases.items()}
@@ -121,9 +127,15 @@ def time_and_memory(name, power, **options):
 
 def scaling():
     """time and peak memory (output included) on one thread, with the default boundary; needs Linux"""
-    sizes = {"smooth": range(10, 27, 2), "smash_poisson": range(14, 23, 4), "smash_gaussian": range(14, 23, 4)}
+    sizes = {
+        "smooth": range(10, 27, 2),
+        "smash_poisson": range(14, 23, 4),
+        "smash_gaussian": range(14, 23, 4),
+    }
     runs = [(name, power) for name, powers in sizes.items() for power in powers]
-    rows = ([name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs)
+    rows = (
+        [name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs
+    )
     table(["", "n", "ns a sample", "MiB", "doubles a sample"], rows)
 
 
@@ -147,7 +159,10 @@ def chromosome():
         haarlr.smooth(x, max_level=14, out=out)
         seconds = time.perf_counter() - start
         done.set()
-        table(["seconds", "working memory, MiB", "total out / total in"], [[seconds, peak[0] / 2**20, out.sum() / x.sum()]])
+        table(
+            ["seconds", "working memory, MiB", "total out / total in"],
+            [[seconds, peak[0] / 2**20, out.sum() / x.sum()]],
+        )
 
 
 if __name__ == "__main__":

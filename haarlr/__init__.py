@@ -1,5 +1,8 @@
 """Recover the signal under noisy counts. Start with `smooth`."""
 
+from . import _kernels  # noqa: F401  (first, since it explains an unbuilt checkout)
+
+# isort: split
 from . import compat, denoisers, events, plot, signals
 from ._ash import Shrinkage, ash
 from ._coefficients import Coefficients, decompose, reconstruct

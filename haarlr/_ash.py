@@ -109,13 +109,18 @@ def ash(estimate: ArrayLike, se: ArrayLike, *, axis: int | str = -1, threads: in
         return move_axis(rows.reshape(*intake.values.shape[:-1], components), -1, intake.axis)
 
     return Shrinkage(
-        *map(intake.restore, (mean * unit, variance * unit**2, lfsr)),
-        *map(components_along_axis, (np.sqrt(grid) * unit, weights)),
-        loglik.reshape(intake.values.shape[:-1])[()],
+        mean=intake.restore(mean * unit),
+        variance=intake.restore(variance * unit**2),
+        lfsr=intake.restore(lfsr),
+        prior_sd=components_along_axis(np.sqrt(grid) * unit),
+        prior_weight=components_along_axis(weights),
+        loglik=loglik.reshape(intake.values.shape[:-1])[()],
     )
 
 
-def _signs_and_likelihood(b: Array, s: Array, grid: Array, weights: Array, unit: Array) -> tuple[Array, Array]:
+def _signs_and_likelihood(
+    b: Array, s: Array, grid: Array, weights: Array, unit: Array
+) -> tuple[Array, Array]:
     from scipy.special import ndtr
 
     fitted = (s > 0) & (s < np.inf)

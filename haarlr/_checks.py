@@ -52,7 +52,7 @@ def reflects(boundary: str) -> bool:
     return choose("boundary", boundary, ("reflect", "periodic")) == "reflect"
 
 
-def real_array(name: str, value: object) -> Array:
+def real_array(name: str, value: Any) -> Array:
     """An array that the kernels can read, copied only if it must be. Masked values become NaN."""
     try:
         array = np.asarray(value)
@@ -65,16 +65,16 @@ def real_array(name: str, value: object) -> Array:
         with np.errstate(over="ignore"):  # the infinity is reported with its index later
             array = array.astype(float)
     if type(value) is not np.ndarray and hasattr(value, "_mask") and np.ma.is_masked(value):
-        array = np.where(np.ma.getmaskarray(value), np.nan, array)  # type: ignore[arg-type]
+        array = np.where(np.ma.getmaskarray(value), np.nan, array)
     return array
 
 
 def first_where(condition: Callable[..., Array], *arrays: Array) -> tuple[int, ...] | None:
     """The first index at which an elementwise condition holds, found in pieces of bounded size."""
     offset = 0
-    flags = ("external_loop", "buffered", "zerosize_ok")
+    flags: Any = ("external_loop", "buffered", "zerosize_ok")
     dtypes = [np.float64] * len(arrays)
-    for piece in np.nditer(arrays, flags, op_dtypes=dtypes, order="C", buffersize=1 << 15):  # type: ignore[arg-type]
+    for piece in np.nditer(arrays, flags, op_dtypes=dtypes, order="C", buffersize=1 << 15):
         found = condition(*piece) if len(arrays) > 1 else condition(piece)
         if found.any():
             return tuple(map(int, np.unravel_index(offset + found.argmax(), np.broadcast(*arrays).shape)))

@@ -16,7 +16,9 @@ from ._smooth import level_limit, smooth, universal_threshold
 
 def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any:
     if options.pop("out", None) is not None:
-        raise ValueError("out cannot be used with a Dask array; write the result with its .store() or .to_zarr()")
+        raise ValueError(
+            "out cannot be used with a Dask array; write the result with its .store() or .to_zarr()"
+        )
     if np.isnan(x.shape).any():
         raise ValueError("the Dask array has unknown chunk sizes; call .compute_chunk_sizes() first")
     axis = axis_index(options.pop("axis", -1), x.ndim)
@@ -40,7 +42,9 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any
     if depth:
         boundary = {axis: options.get("boundary", "reflect")}
         meta = np.empty((0,) * x.ndim, template.dtype)
-        return da.map_overlap(task, *arrays, depth={axis: depth}, boundary=boundary, meta=meta, dtype=meta.dtype)
+        return da.map_overlap(
+            task, *arrays, depth={axis: depth}, boundary=boundary, meta=meta, dtype=meta.dtype
+        )
     if not isinstance(template, Result):
         return da.map_blocks(task, *arrays, meta=np.empty((0,) * x.ndim, template.dtype))
     fields = _fields(template)
@@ -53,7 +57,9 @@ def _broadcast(name: str, value: Any, x: Any) -> Any:
     try:
         return da.broadcast_to(da.asanyarray(value), x.shape)
     except ValueError:
-        raise ValueError(f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}") from None
+        raise ValueError(
+            f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}"
+        ) from None
 
 
 def _fields(result: Result) -> list[Array]:
@@ -62,7 +68,9 @@ def _fields(result: Result) -> list[Array]:
     return fields
 
 
-def _run(function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array) -> Array:
+def _run(
+    function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array
+) -> Array:
     result = function(x, **options, **dict(zip(names, others, strict=True)))
     return np.stack(_fields(result)) if isinstance(result, Result) else result
 
@@ -79,5 +87,7 @@ def _reach(function: Callable[..., Any], x: Any, axis: int, options: dict[str, A
             f"or {advice}"
         )
     if isinstance(family, NegativeBinomial) and family.size is None:
-        raise ValueError(f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {advice}")
+        raise ValueError(
+            f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {advice}"
+        )
     return reach

@@ -6,7 +6,16 @@ from numpy.typing import ArrayLike
 from ._checks import Array, choose, flag, real_array, reflects
 from ._containers import keeps_container
 from ._gaussian import GaussianFit
-from ._intake import NONNEGATIVE, Domain, Intake, check_values, extended, take, warn_unconverged, warn_unfilled
+from ._intake import (
+    NONNEGATIVE,
+    Domain,
+    Intake,
+    check_values,
+    extended,
+    take,
+    warn_unconverged,
+    warn_unfilled,
+)
 from ._kernels.smash import smash
 from ._posterior import Posterior
 from ._wavelets import scaling_filter
@@ -56,7 +65,9 @@ def smash_poisson(
     """
     log, reflect = flag("log", log), reflects(boundary)
     choose("nan_policy", nan_policy, ("raise", "omit"))
-    return fit_counts(take(x, NONNEGATIVE, axis, threads, nan_policy=nan_policy, exposure=exposure), log, reflect)
+    return fit_counts(
+        take(x, NONNEGATIVE, axis, threads, nan_policy=nan_policy, exposure=exposure), log, reflect
+    )
 
 
 def fit_counts(intake: Intake, log: bool, reflect: bool, smashr: bool = False) -> Posterior:

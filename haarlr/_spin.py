@@ -18,7 +18,12 @@ from ._transforms import haar_fisz, inverse_haar_fisz
 from .denoisers import Universal, _Denoiser
 
 Denoiser = Callable[[Array], ArrayLike]
-CODES = {"fisz": STATISTICS["fisz"], "lrh": STATISTICS["lrh"], "data-driven": STATISTICS["haar"], "anscombe": spin.ANSCOMBE}
+CODES = {
+    "fisz": STATISTICS["fisz"],
+    "lrh": STATISTICS["lrh"],
+    "data-driven": STATISTICS["haar"],
+    "anscombe": spin.ANSCOMBE,
+}
 
 
 @keeps_container
@@ -43,7 +48,7 @@ def cycle_spin(
     denoiser : callable or sequence of callables, optional
         One of `haarlr.denoisers`, or any function from a 1-D array with noise of variance 1 to one of the same
         shape. A sequence is a hybrid, whose members' results are averaged. The default is
-        ``Universal("sym10", sigma=1)``. With built-in denoisers the shifts run in parallel, without the GIL.
+        ``Universal("sym4", sigma=1)``. With built-in denoisers the shifts run in parallel, without the GIL.
     transform : {"fisz", "lrh", "data-driven", "anscombe"}
         ``"data-driven"`` learns the variance function, and takes no `family`. ``"anscombe"`` is 2√(x + 3/8) with
         its algebraic inverse, for Poisson counts.
@@ -90,7 +95,7 @@ def cycle_spin(
 
 def _members(denoiser: object) -> list[Any]:
     if denoiser is None:
-        return [Universal("sym10", sigma=1)]
+        return [Universal("sym4", sigma=1)]
     members = list(denoiser) if isinstance(denoiser, Sequence) else [denoiser]
     if not members or not all(callable(member) and not isinstance(member, type) for member in members):
         raise TypeError(
@@ -102,7 +107,7 @@ def _members(denoiser: object) -> list[Any]:
 
 def _offsets(shifts: Any, period: int) -> Array:
     """The shifts, in [0, period)."""
-    if isinstance(shifts, Iterable) and getattr(shifts, "ndim", 1):
+    if isinstance(shifts, Iterable) and getattr(shifts, "shape", None) != ():
         offsets = [whole_number("each of shifts", shift) % period for shift in shifts]
         if not offsets:
             raise ValueError("shifts is empty; give at least one, such as [0]")
@@ -114,7 +119,7 @@ def _offsets(shifts: Any, period: int) -> Array:
     # Repeat each index's binary digits along the shift. Any run of that many bits then takes a different value
     # in every shift, so the blocks of every level move by evenly spread amounts.
     pattern = np.arange(count) * (1 << digits) // count
-    return (sum(pattern << place for place in range(0, bits, digits)) % (1 << bits)).astype(np.intp)
+    return (pattern * sum(1 << place for place in range(0, bits, digits)) % (1 << bits)).astype(np.intp)
 
 
 def _steps_by_parity(series: Array) -> list[Any]:
@@ -123,7 +128,13 @@ def _steps_by_parity(series: Array) -> list[Any]:
 
 
 def _spin_natively(
-    intake: Intake, target: Array, family: Family, transform: str, members: list[Any], offsets: Array, reflect: bool
+    intake: Intake,
+    target: Array,
+    family: Family,
+    transform: str,
+    members: list[Any],
+    offsets: Array,
+    reflect: bool,
 ) -> None:
     settings, law = [member._settings() for member in members], family._law(intake)
     data_driven = transform == "data-driven"
@@ -148,7 +159,9 @@ def _spin_callables(
         series = extended(series, reflect)
         steps = _steps_by_parity(series) if transform == "data-driven" else [None, None]
         for shift in offsets:
-            stabilized, invert = _stabilize(np.roll(series, shift), transform, family, law, steps[shift % 2], intake.threads)
+            stabilized, invert = _stabilize(
+                np.roll(series, shift), transform, family, law, steps[shift % 2], intake.threads
+            )
             for member in members:
                 denoised = _checked(member(stabilized.copy()), member, len(series))
                 totals[row] += np.roll(invert(denoised), -shift)[: intake.length]
@@ -173,7 +186,7 @@ def _stabilize(
         elif inverse:
             transforms.rescale(values, result, None, None, divisors, series.mean(), threads)
         else:
-            transforms.rescale(values, result, *steps, divisors, 0, threads)
+            transforms.rescale(values, result, steps.edges, steps.deviations, divisors, 0, threads)
         return result
 
     return apply(series, False), lambda u: apply(u, True)

@@ -14,7 +14,13 @@ from ._smooth import ALL_LEVELS
 
 
 def _forward(
-    statistic: str, x: object, family: object, decimated: bool, axis: object, out: Array | None, threads: int | None
+    statistic: str,
+    x: object,
+    family: object,
+    decimated: bool,
+    axis: object,
+    out: Array | None,
+    threads: int | None,
 ) -> Array:
     law, decimated = family_of(family, statistic), flag("decimated", decimated)
     intake = take_stabilizable(x, law, statistic, axis, threads)
@@ -32,7 +38,9 @@ def _forward(
     return result
 
 
-def _inverse(statistic: str, u: object, family: object, axis: object, out: Array | None, threads: int | None) -> Array:
+def _inverse(
+    statistic: str, u: object, family: object, axis: object, out: Array | None, threads: int | None
+) -> Array:
     law = family_of(family, statistic)
     if isinstance(law, NegativeBinomial) and law.size is None:
         raise ValueError(
@@ -43,7 +51,9 @@ def _inverse(statistic: str, u: object, family: object, axis: object, out: Array
     if isinstance(law, VarianceFunction):
         return _custom.transform(intake, law, out, decimated=True, inverse=True)
     result, target = intake.output(out)
-    transforms.transform(intake.values, target, *law._law(intake), STATISTICS[statistic], True, None, intake.threads)
+    transforms.transform(
+        intake.values, target, *law._law(intake), STATISTICS[statistic], True, None, intake.threads
+    )
     return result
 
 

@@ -92,7 +92,11 @@ def hf_bt(
 
 
 def hf_tiu(
-    x: ArrayLike, filter_number: int = 1, family: str = "DaubExPhase", min_level: int = 3, noise_level: float = 1
+    x: ArrayLike,
+    filter_number: int = 1,
+    family: str = "DaubExPhase",
+    min_level: int = 3,
+    noise_level: float = 1,
 ) -> _Array:
     """haarfisz's ``hf.tiu``: translation-invariant universal thresholding."""
     wavelet = _wavelet(filter_number, family)
@@ -138,7 +142,9 @@ def ddhft_np_2(data: ArrayLike) -> Any:
     order = np.argsort(first + second, kind="stable")
     mu, sigma2 = (first + second)[order] / 2, (first - second)[order] ** 2 / 2
     values = fit.values + float(series.mean() - np.mean(fit.values))
-    return _List(hft=values, mu=mu, sigma=np.sqrt(fit.variance(mu)), sigma2=sigma2, factors=fit._divisors[:-1])
+    return _List(
+        hft=values, mu=mu, sigma=np.sqrt(fit.variance(mu)), sigma2=sigma2, factors=fit._divisors[:-1]
+    )
 
 
 def ddhft_np_inv(data: Any) -> _Array:
@@ -149,7 +155,9 @@ def ddhft_np_inv(data: Any) -> _Array:
     return _DataDriven(np.asarray(values), 0, np.array(np.mean(values), float), [], divisors).inverse(values)
 
 
-def smash_poiss(x: ArrayLike, post_var: bool = False, log: bool = False, reflect: bool = False, **unsupported: Any) -> Any:
+def smash_poiss(
+    x: ArrayLike, post_var: bool = False, log: bool = False, reflect: bool = False, **unsupported: Any
+) -> Any:
     """smashr's ``smash.poiss``. With `post_var`, the result has ``est`` and ``var``."""
     _refuse("smash_poiss", unsupported)
     fit = _smashr.poisson(x, log=_checks.flag("log", log), reflect=_checks.flag("reflect", reflect))
@@ -178,7 +186,9 @@ def smash_gaus(
     )
     if sigma is not None and (v_est or joint):
         raise ValueError("v_est and joint estimate the noise, so they cannot be used with sigma")
-    fit: Any = _smashr.gaussian(x, sigma, wavelet=_wavelet(filter_number, family), v_est=v_est, reflect=reflect)
+    fit: Any = _smashr.gaussian(
+        x, sigma, wavelet=_wavelet(filter_number, family), v_est=v_est, reflect=reflect
+    )
     mean = _List(mu_est=fit.mean, mu_est_var=fit.variance) if post_var else fit.mean
     noise = _List(var_est=fit.noise.mean, var_est_var=fit.noise.variance) if post_var else fit.noise.mean
     return _List(mu_res=mean, var_res=noise) if joint else noise if v_est else mean

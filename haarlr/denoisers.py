@@ -51,15 +51,22 @@ class _Denoiser:
         )
 
     def __call__(
-        self, y: ArrayLike, *, axis: int | str | None = None, out: _Array | None = None, threads: int | None = None
+        self,
+        y: ArrayLike,
+        *,
+        axis: int | str | None = None,
+        out: _Array | None = None,
+        threads: int | None = None,
     ) -> _Array:
         """Denoise `y`. `axis` (by default the last), `out` and `threads` are as for `haarlr.smooth`."""
-        return _denoise(y, denoiser=self, out=out, threads=threads, **({} if axis is None else {"axis": axis}))
+        return _denoise(
+            y, denoiser=self, out=out, threads=threads, **({} if axis is None else {"axis": axis})
+        )
 
 
 @_containers.keeps_container
 def _denoise(
-    y: ArrayLike, *, denoiser: _Denoiser, out: _Array | None, threads: int | None, axis: int | str = -1
+    y: ArrayLike, *, denoiser: _Denoiser, threads: int | None, out: _Array | None = None, axis: int | str = -1
 ) -> _Array:
     intake = _intake.take(y, _intake.REALS, axis, threads, name="y")
     result, target = intake.output(out)

@@ -1,4 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
 from hypothesis import HealthCheck, Phase, settings
+
+import haarlr
+
+if "HAARLR_DATA" in os.environ:
+    os.environ["HAARLR_DATA"] = os.path.abspath(os.environ["HAARLR_DATA"])
 
 # Examples are named by their seeds, so shrinking them would take minutes and tell little.
 settings.register_profile(
@@ -11,3 +20,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def outside_the_checkout(tmp_path_factory):
+    """Subprocesses must import the package under test, and not an unbuilt checkout in the current folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(tmp_path_factory.mktemp("cwd"))
+        patch.setenv("PYTHONPATH", str(Path(haarlr.__file__).parents[1]), prepend=os.pathsep)
+        yield

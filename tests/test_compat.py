@@ -22,7 +22,12 @@ from haarlr import compat
         ("hft_inv_of_hf_u", compat.hft_inv, "hf_u", 1e-7),
         ("spin50_u", lambda x: compat.denoise_poisson(x, compat.hf_u, hybrid=False), "x", 1e-7),
         ("spin50_bt", lambda x: compat.denoise_poisson(x, hybrid=False), "x", 1e-7),
-        ("spin50_u", lambda x: compat.denoise_poisson(x, functools.partial(compat.hf_u), hybrid=False), "x", 1e-7),
+        (
+            "spin50_u",
+            lambda x: compat.denoise_poisson(x, functools.partial(compat.hf_u), hybrid=False),
+            "x",
+            1e-7,
+        ),
         ("denoise_poisson", compat.denoise_poisson, "x", 2e-2),
     ],
 )

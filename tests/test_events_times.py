@@ -176,5 +176,10 @@ def test_bad_options(options, message):
 def test_other_refusals():
     with pytest.raises(ValueError, match=r"empty_pairs.*half"):
         events.innovation_test([0.5], (0, 1), 3, empty_pairs="omit")
-    with pytest.raises(ValueError, match=r"times\[0, 1\] is 2, outside"):
-        events.intensity([0.5], (0, 1))([[1, 2]])
+    with pytest.raises(ValueError, match=r"times\[0, 1\] is nan"):
+        events.intensity([0.5], (0, 1))([[2, np.nan]])
+
+
+def test_the_rate_is_zero_outside_the_window():
+    rate = events.intensity(np.arange(0.5, 80), (0, 80))
+    assert rate([-np.inf, -1e-9, 0, 80, 81]) == pytest.approx([0, 0, 1, 1, 0])

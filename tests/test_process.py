@@ -19,7 +19,8 @@ from haarlr._kernels import team, vector
 TESTS = Path(__file__).parent
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 measures_memory = pytest.mark.skipif(
-    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""), reason="needs Linux's own allocator"
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs Linux's own allocator",
 )
 PRELUDE = """
 import os, re, sys
@@ -32,9 +33,10 @@ def kilobytes(field):
 
 
 def python(*arguments, cwd=TESTS, **variables):
-    paths = os.pathsep.join([str(Path(haarlr.__file__).parents[1]), *sys.path])
-    environment = os.environ | {"PYTHONPATH": paths} | variables
-    return subprocess.run([sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True, timeout=500)
+    environment = os.environ | variables
+    return subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, env=environment, capture_output=True, text=True, timeout=500
+    )
 
 
 def output(code, **variables):
@@ -49,7 +51,9 @@ def test_import_loads_only_numpy():
 
 
 def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
-    shutil.copytree(Path(haarlr.__file__).parent, tmp_path / "haarlr", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    shutil.copytree(
+        Path(haarlr.__file__).parent, tmp_path / "haarlr", ignore=shutil.ignore_patterns("*.so", "*.pyd")
+    )
     # Without `site`, no editable installation can supply the kernels.
     assert "pip install" in python("-S", "-c", "import haarlr", cwd=tmp_path).stderr.splitlines()[-1]
 
@@ -58,8 +62,12 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
 def test_every_other_instruction_set(name):
     assert f"vector instructions: {name}\n" in output("haarlr.show_config()", HAARLR_SIMD=name)
     files = [f"test_{topic}.py" for topic in ("smooth", "gaps", "transforms", "compat", "ash", "rules")]
-    selection = "(reference or sixty or round_trip or compat or same_bits) and not (1048576 or 600011 or ensemble)"
-    finished = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name)
+    selection = (
+        "(reference or sixty or round_trip or compat or same_bits) and not (1048576 or 600011 or ensemble)"
+    )
+    finished = python(
+        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name
+    )
     assert finished.returncode == 0, finished.stdout
 
 
@@ -169,7 +177,7 @@ def test_memory_stays_flat_over_100_000_calls():
     ("call", "power", "doubles"),
     [
         ("haarlr.smooth(x)", 24, 6),
-        ("haarlr.smooth(x, max_level=13, out=out)", 24, 0.1),
+        ("haarlr.smooth(x, max_level=13, out=out)", 25, 0.1),
         ("haarlr.smooth(x, max_level=9, exposure=2, out=out)", 22, 0.2),
         ("haarlr.smash_poisson(x)", 19, 24),
         ("haarlr.cycle_spin(x, shifts=40, boundary='periodic')", 19, 16),

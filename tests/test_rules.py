@@ -14,7 +14,15 @@ from haarlr import denoisers
 Case = namedtuple("Case", "function options pick signed estimates unit_free heavy")
 
 
-def case(function, pick=lambda result: result, signed=False, estimates=True, unit_free=False, heavy=False, **options):
+def case(
+    function,
+    pick=lambda result: result,
+    signed=False,
+    estimates=True,
+    unit_free=False,
+    heavy=False,
+    **options,
+):
     return Case(function, options, pick, signed, estimates, unit_free, heavy)
 
 
@@ -35,14 +43,20 @@ CASES = {
     "lrh-stationary": case(haarlr.lrh, decimated=False),
     "inverse_haar_fisz": case(haarlr.inverse_haar_fisz, signed=True),
     "inverse_lrh": case(haarlr.inverse_lrh, signed=True),
-    "data_driven": case(haarlr.data_driven_haar_fisz, lambda fit: fit.inverse(fit.values / 2), unit_free=True),
+    "data_driven": case(
+        haarlr.data_driven_haar_fisz, lambda fit: fit.inverse(fit.values / 2), unit_free=True
+    ),
     "decompose": case(haarlr.decompose, haarlr.reconstruct),
     "cycle_spin": case(haarlr.cycle_spin, shifts=5),
     "cycle_spin-exponential": case(haarlr.cycle_spin, shifts=3, family="exponential", unit_free=True),
     "cycle_spin-data-driven": case(haarlr.cycle_spin, shifts=3, transform="data-driven", unit_free=True),
     "cycle_spin-anscombe": case(haarlr.cycle_spin, shifts=2, transform="anscombe"),
     "cycle_spin-callable": case(
-        haarlr.cycle_spin, denoiser=lambda u: (u + np.roll(u, 1)) / 2, shifts=2, family="exponential", unit_free=True
+        haarlr.cycle_spin,
+        denoiser=lambda u: (u + np.roll(u, 1)) / 2,
+        shifts=2,
+        family="exponential",
+        unit_free=True,
     ),
     "Universal": case(denoisers.Universal(), signed=True, unit_free=True),
     "CrossValidated": case(denoisers.CrossValidated(), signed=True, unit_free=True),
@@ -52,7 +66,9 @@ CASES = {
     "ash": case(haarlr.ash, mean, signed=True, estimates=False, se=2),
     "smash_poisson": case(haarlr.smash_poisson, mean, heavy=True),
     "smash_gaussian": case(haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True),
-    "smash_gaussian-db2": case(haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True, wavelet="db2"),
+    "smash_gaussian-db2": case(
+        haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True, wavelet="db2"
+    ),
     "smooth_ensemble": case(haarlr.smooth_ensemble, heavy=True),
 }
 
@@ -146,7 +162,10 @@ def test_units_do_not_matter(case, scale):
     assert_close(run(case, x * scale) / scale, run(case, x), 1e-7)
 
 
-@cases(lambda case: case.function in (haarlr.smooth, haarlr.smash_poisson, haarlr.smash_gaussian, haarlr.smooth_ensemble))
+@pytest.mark.parametrize(
+    "case",
+    [CASES[name] for name in ("smooth", "smooth-decimated", "smooth-gaps", "smash_poisson", "smooth_ensemble")],
+)
 def test_eight_orders_of_magnitude_keep_the_small_values(case):
     truth = np.repeat([20, 2e9, 20, 60], 512)
     estimate = run(case, np.random.default_rng(0).poisson(truth))
@@ -154,9 +173,18 @@ def test_eight_orders_of_magnitude_keep_the_small_values(case):
         assert np.median(estimate[quiet]) == pytest.approx(truth[quiet][0], rel=0.15)
 
 
+@pytest.mark.parametrize("options", [{}, {"rule": "soft"}, {"decimated": True}, {"max_level": 11}], ids=str)
+def test_large_values_out_of_reach_cost_small_ones_no_digits(options):
+    small = np.random.default_rng(0).exponential(size=8192)
+    options = {"family": "exponential", "threshold": 4, "max_level": 7} | options
+    beside_large = haarlr.smooth(np.r_[1e15 * small, small], **options)
+    np.testing.assert_allclose(beside_large[-4096:], haarlr.smooth(small, **options)[-4096:], rtol=1e-13)
+
+
 @cases()
 @pytest.mark.parametrize(
-    ("value", "message"), [(np.nan, "NaN"), (np.inf, "finite"), (-np.inf, "finite"), (1e200, "overflow"), (-1, "negative")]
+    ("value", "message"),
+    [(np.nan, "NaN"), (np.inf, "finite"), (-np.inf, "finite"), (1e200, "overflow"), (-1, "negative")],
 )
 def test_bad_values_are_named_with_their_index(case, value, message):
     x = np.ones((3, 700))

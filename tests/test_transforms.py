@@ -47,8 +47,12 @@ def test_inverse_of_anything_is_a_valid_series(statistic, n, seed, family, sprea
 
 
 def test_inverse_lrh_recovers_each_small_value():
-    x = np.random.default_rng(0).exponential(size=3001) * 10.0 ** np.random.default_rng(1).integers(-30, 1, 3001)
-    np.testing.assert_allclose(haarlr.inverse_lrh(haarlr.lrh(x, family="exponential"), family="exponential"), x, 1e-9)
+    x = np.random.default_rng(0).exponential(size=3001) * 10.0 ** np.random.default_rng(1).integers(
+        -30, 1, 3001
+    )
+    np.testing.assert_allclose(
+        haarlr.inverse_lrh(haarlr.lrh(x, family="exponential"), family="exponential"), x, 1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -56,14 +60,19 @@ def test_inverse_lrh_recovers_each_small_value():
     [
         ("poisson", lambda a, m: 2 * (a * (a / m).ln() - (a - m))),
         ("exponential", lambda a, m: 2 * ((a - m) / m - (a / m).ln())),
-        (haarlr.NegativeBinomial(2), lambda a, m: 2 * (a * (a / m).ln() - (a + 2) * ((a + 2) / (m + 2)).ln())),
+        (
+            haarlr.NegativeBinomial(2),
+            lambda a, m: 2 * (a * (a / m).ln() - (a + 2) * ((a + 2) / (m + 2)).ln()),
+        ),
         (
             haarlr.Binomial(2**42),
             lambda a, m: 2 * (a * (a / m).ln() + (2**42 - a) * ((2**42 - a) / (2**42 - m)).ln()),
         ),
     ],
 )
-@pytest.mark.parametrize("pair", [(10**12 + 2, 10**12), (10**12 + 10**6, 10**12), (10**12, 1), (7, 5), (30, 1)])
+@pytest.mark.parametrize(
+    "pair", [(10**12 + 2, 10**12), (10**12 + 10**6, 10**12), (10**12, 1), (7, 5), (30, 1)]
+)
 def test_likelihood_ratio_against_sixty_digits(family, deviance, pair):
     with localcontext(prec=60):
         a, b = map(Decimal, pair)
@@ -128,7 +137,11 @@ def test_variance_function(n):
 
 @pytest.mark.parametrize(
     ("h", "message"),
-    [(lambda m: -m, "not negative"), (lambda m: m * np.nan, "finite"), (lambda m: m[:0], "one variance for each")],
+    [
+        (lambda m: -m, "not negative"),
+        (lambda m: m * np.nan, "finite"),
+        (lambda m: m[:0], "one variance for each"),
+    ],
 )
 def test_bad_variance_function(h, message):
     with pytest.raises(ValueError, match=message):

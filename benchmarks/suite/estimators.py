@@ -8,7 +8,11 @@ import haarlr
 
 
 def counts(shape):
-    return np.random.default_rng(0).poisson(haarlr.signals.blocks(shape[-1], low=0.7, high=27), shape).astype(float)
+    return (
+        np.random.default_rng(0)
+        .poisson(haarlr.signals.blocks(shape[-1], low=0.7, high=27), shape)
+        .astype(float)
+    )
 
 
 class _Case:
@@ -25,7 +29,10 @@ class _Case:
 
 class Smooth(_Case):
     param_names = ("shape", "threads")
-    params = ([(2**10,), (2**14,), (2**17,), (2**20,), (1_000_003,), (2**24,), (1000, 2**10), (10**5, 64)], [1, 2])
+    params = (
+        [(2**10,), (2**14,), (2**17,), (2**20,), (1_000_003,), (2**24,), (1000, 2**10), (10**5, 64)],
+        [1, 2],
+    )
 
     def setup(self, shape, threads):
         self.call = partial(haarlr.smooth, counts(shape), threads=threads)
@@ -52,11 +59,16 @@ class SmoothOptions(_Case):
 
 class Transforms(_Case):
     param_names = ("function", "n")
-    params = (["haar_fisz", "lrh", "inverse_haar_fisz", "inverse_lrh", "data_driven_haar_fisz"], [2**14, 2**17, 2**20])
+    params = (
+        ["haar_fisz", "lrh", "inverse_haar_fisz", "inverse_lrh", "data_driven_haar_fisz"],
+        [2**14, 2**17, 2**20],
+    )
 
     def setup(self, function, n):
         x = counts((n,))
-        self.call = partial(getattr(haarlr, function), haarlr.lrh(x) if "inverse" in function else x, threads=1)
+        self.call = partial(
+            getattr(haarlr, function), haarlr.lrh(x) if "inverse" in function else x, threads=1
+        )
 
 
 class CycleSpin(_Case):

@@ -16,7 +16,7 @@ from ._wavelets import WAVELETS, check_resolution
 
 @dataclass(frozen=True, eq=False)
 class Intensity:
-    """A rate as a function of time, made by `intensity`. Call it with times in the window.
+    """A rate as a function of time, made by `intensity`. Call it with any times.
 
     Rates are events a realization, per second for dates and durations, otherwise per unit of the times.
 
@@ -45,14 +45,14 @@ class Intensity:
     _floor: float = field(repr=False)
 
     def __call__(self, times: ArrayLike) -> NDArray:
-        """Return the rate at `times`, in their shape. A time outside the window is a `ValueError`."""
+        """Return the rate at `times`, in their shape. Outside the window, where there are no events, it is 0."""
         array = as_times(times, "times")
-        ticks = self._window.ticks(array, "times")
+        ticks, inside = self._window.ticks(array, "times", outside_ok=True)
         edges = self.edges.view(ticks.dtype)
         cell = np.searchsorted(edges[1:-1], ticks, side="right")
         position = elapsed(edges[cell], ticks) / elapsed(edges[cell], edges[cell + 1])
         rates = WAVELETS[self.wavelet].evaluate(self._weights, cell, position)
-        return rates.clip(self._floor).reshape(array.shape)[()]
+        return np.where(inside, rates.clip(self._floor), 0).reshape(array.shape)[()]
 
 
 def intensity(

@@ -45,22 +45,26 @@ class Window:
         index = np.arange(cells + 1, dtype=np.uint64)
         return (index * whole + (index * part + (cells - 1)) // cells).view(np.int64) + self.start
 
-    def ticks(self, times: NDArray, name: str) -> NDArray:
-        """Convert times to a flat array of ticks, refusing any that lie outside the window."""
+    def ticks(self, times: NDArray, name: str, *, outside_ok: bool = False) -> tuple[NDArray, Any]:
+        """Convert times to a flat array of ticks, and say which lie in the window. The others are refused,
+        or with `outside_ok` moved to its start."""
         if times.size and _kind(times.dtype) != _kind(self.dtype):
             raise TypeError(f"{name} holds {_kind(times.dtype)} but window holds {_kind(self.dtype)}")
         ticks, fits = _convert(times.ravel(), self.dtype)
-        if ticks.size and not (np.all(fits) and self.start <= ticks.min() and ticks.max() <= self.stop):
-            first = np.argmin(fits & (self.start <= ticks) & (ticks <= self.stop))
-            time = times.flat[first]
-            where = element(name, tuple(map(int, np.unravel_index(first, times.shape))))
-            if np.isnan(time):
-                raise ValueError(f"{where} is {time}; leave out the missing times")
-            start, stop = self.edges(1).view(self.dtype)
-            raise ValueError(
-                f"{where} is {time}, outside the window ({start}, {stop}); leave it out or widen the window"
-            )
-        return ticks
+        if not ticks.size or (np.all(fits) and self.start <= ticks.min() and ticks.max() <= self.stop):
+            return ticks, True
+        inside = fits & (self.start <= ticks) & (ticks <= self.stop)
+        refused = np.isnan(times.ravel()) if outside_ok else ~inside
+        if not refused.any():
+            return np.where(inside, ticks, self.start), inside
+        time = times.flat[refused.argmax()]
+        where = element(name, tuple(map(int, np.unravel_index(refused.argmax(), times.shape))))
+        if np.isnan(time):
+            raise ValueError(f"{where} is {time}; leave out the missing times")
+        start, stop = self.edges(1).view(self.dtype)
+        raise ValueError(
+            f"{where} is {time}, outside the window ({start}, {stop}); leave it out or widen the window"
+        )
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def read_events(times: Any, window: Any) -> Events:
         if isinstance(named[name], np.ma.MaskedArray):
             arrays[name] = array[~np.ma.getmaskarray(named[name])]
     clock = _read_window(window, {array.dtype for array in arrays.values() if array.size})
-    ticks = [clock.ticks(array, name) for name, array in arrays.items()]
+    ticks = [clock.ticks(array, name)[0] for name, array in arrays.items()]
     return Events(ticks[0] if len(ticks) == 1 else np.concatenate(ticks), clock, len(ticks))
 
 

@@ -1,0 +1,11 @@
+project = "haarlr"
+author = "the haarlr developers"
+copyright = "2026, the haarlr developers"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build"]
+html_theme = "furo"
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+myst_heading_anchors = 3
+napoleon_use_ivar = True
