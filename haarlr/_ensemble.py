@@ -116,7 +116,7 @@ def smooth_ensemble(
                 fit = (fit + fit[:, ::-1])[:, : intake.length] / 2
             fits.append(fit[0].copy())
             risks.append(_risk(fit, counts))
-        weights = _weights(np.array(risks) / (start[0] + TINY), reflect)
+        weights = _weights(np.array(risks), start[0] + TINY, reflect)
         target[index] = np.average(fits, axis=0, weights=weights)
     return result
 
@@ -134,10 +134,16 @@ def _risk(fits: Array, counts: Array) -> Array:
     return (fits[0] - counts[0]) ** 2 + OPTIMISM * covariance
 
 
-def _weights(risks: Array, reflect: bool) -> Array:
+def _weights(risks: Array, variances: Array, reflect: bool) -> Array:
     """Exponential weights, from each member's risk over the whole series and near each bin."""
-    padded = np.pad(risks, [(0, 0), (REACH, REACH)], "symmetric" if reflect else "wrap")
-    nearby = np.array([np.convolve(row, np.bartlett(2 * REACH + 1), "valid") for row in padded])
+
+    def window_sums(series: Array) -> Array:
+        padded = np.pad(series, REACH, "symmetric" if reflect else "wrap")
+        return np.convolve(padded, np.bartlett(2 * REACH + 1), "valid")
+
+    risks = risks / variances
     overall = risks.sum(1, keepdims=True) / 4
-    scores = np.minimum(overall - overall.min(), HANDICAP) + nearby / 2
+    say = variances**-0.25  # so that a loud stretch does not choose for the quiet one beside it
+    nearby = np.array([window_sums(say * risk) for risk in risks]) / window_sums(say)
+    scores = np.minimum(overall - overall.min(), HANDICAP) + nearby * REACH / 2
     return np.exp(scores.min(0) - scores)

@@ -58,10 +58,10 @@ def test_huge_counts_are_still_smoothed():
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 def test_small_values_survive_beside_large_ones(boundary):
     truth = np.r_[1e9 * (2 + np.sin(np.arange(300) / 9)), np.full(300, 10)]
-    x = np.random.default_rng(0).poisson(truth)
-    error, noise = (smooth_ensemble(x, boundary=boundary) - truth)[300:], (x - truth)[300:]
-    assert np.abs(error).max() < np.abs(noise).max()
-    assert np.sum(error**2) < np.sum(noise**2) / 10
+    x = np.random.default_rng(0).poisson(truth, (5, len(truth)))
+    fits = smooth_ensemble(x, boundary=boundary), smash(x, boundary), x
+    ours, smashs, noise = (np.sum((fit - truth)[:, 300:] ** 2) for fit in fits)
+    assert ours < min(smashs, noise / 10)
 
 
 def test_a_series_gives_the_same_bits_alone_in_a_batch_and_on_any_threads():

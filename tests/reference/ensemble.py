@@ -51,10 +51,12 @@ def smooth_ensemble(x, smash, *, seed=0, reflect=False):
         covariance += 7 * (fits - refits) * (x - kept * 8 / 7) / 3
     risk = ((fits - x) ** 2 + 3 * covariance) / start
 
-    extended = np.pad(risk, [(0, 0), (63, 63)], "symmetric" if reflect else "wrap")
-    nearby = np.array([np.convolve(row, 1 - abs(np.arange(-63, 64)) / 64, "valid") for row in extended])
+    offsets = np.arange(-64, 65)
+    bins = np.pad(np.arange(n), 64, "symmetric" if reflect else "wrap")[np.arange(n)[:, None] + 64 + offsets]
+    window = (1 - abs(offsets) / 64) * start[bins] ** -0.25
+    nearby = (window * risk[:, bins]).sum(2) / window.sum(1)
     overall = risk.sum(1, keepdims=True)
-    score = np.minimum((overall - overall.min()) / 4, 5) + nearby / 2
+    score = np.minimum((overall - overall.min()) / 4, 5) + 32 * nearby
     return np.average(fits, axis=0, weights=np.exp(score.min(0) - score))
 
 
