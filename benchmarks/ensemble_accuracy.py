@@ -1,0 +1,148 @@
+"""The accuracy of `smooth_ensemble`, and how well `heldout_deviance` ranks smoothers.
+
+Set HAARLR_DATA to the folder with poisson_scenarios.csv and poisson_scenarios_mise.csv for the parts that
+use the simulation study of Xing, Carbonetto and Stephens.
+"""
+
+import argparse
+import itertools
+import os
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pywt.data
+from scipy.stats import gmean, spearmanr
+
+import haarlr
+
+PERIODIC = {"boundary": "periodic", "threads": 1}
+SMOOTHERS = {
+    "smooth, decimated": partial(haarlr.smooth, decimated=True, **PERIODIC),
+    "smooth, Fisz": partial(haarlr.smooth, statistic="fisz", **PERIODIC),
+    "smooth": partial(haarlr.smooth, **PERIODIC),
+    "cycle_spin": partial(haarlr.cycle_spin, **PERIODIC),
+    "smash_gaussian": lambda x: haarlr.smash_gaussian(x, **PERIODIC).mean,
+    "smash_poisson": lambda x: haarlr.smash_poisson(x, **PERIODIC).mean,
+    "smooth_ensemble": partial(haarlr.smooth_ensemble, **PERIODIC),
+}
+LENGTHS, PEAKS = (300, 1500, 6000), (2, 20, 600)
+
+
+def error(estimate, truth):
+    """The study's measure: 10,000 × ‖estimate − truth‖² / ‖truth‖²."""
+    return 1e4 * np.mean((estimate - truth) ** 2) / np.mean(truth**2)
+
+
+def draws(truth, runs, seed):
+    return np.random.default_rng(seed).poisson(truth, (runs, len(truth))).astype(float)
+
+
+def table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
+        print("|", " | ".join(row), "|", flush=True)
+
+
+def read_study():
+    """Each scenario's name, true intensity and best published error."""
+    if "HAARLR_DATA" not in os.environ:
+        print("\nSkipped: set HAARLR_DATA to the folder with poisson_scenarios.csv")
+        return []
+    folder = Path(os.environ["HAARLR_DATA"])
+    truths = np.genfromtxt(folder / "poisson_scenarios.csv", delimiter=",", names=True)
+    published = np.loadtxt(folder / "poisson_scenarios_mise.csv", str, delimiter=",", skiprows=1)
+    return [(name, truths[name], min(map(float, errors))) for name, *errors in published]
+
+
+def scenarios(runs=100):
+    if not (study := read_study()):
+        return
+    errors, seconds = {name: [] for name in SMOOTHERS}, dict.fromkeys(SMOOTHERS, np.inf)
+    for (seed, (_, truth, _)), name in itertools.product(enumerate(study), SMOOTHERS):
+        x, start = draws(truth, runs, seed), time.perf_counter()
+        estimate = SMOOTHERS[name](x)
+        seconds[name] = min(seconds[name], (time.perf_counter() - start) / x.size)
+        errors[name].append(error(estimate, truth))
+    names, _, best = zip(*study, strict=True)
+    compared = zip(names, best, errors["smash_poisson"], errors["smooth_ensemble"], strict=True)
+    table(
+        f"Error on the published scenarios, {runs} runs each",
+        ["Scenario", "Best published", "smash_poisson", "smooth_ensemble", "Ensemble / best"],
+        [[name, *(f"{value:.2f}" for value in (*row, row[2] / row[0]))] for name, *row in compared],
+    )
+    ratios = {name: np.divide(errors[name], best) for name in SMOOTHERS}
+    table(
+        "Error over the best published, and time on one thread",
+        ["Smoother", "Geometric mean", "Worst", "µs a sample"],
+        [
+            [name, f"{gmean(r):.3f}", f"{r.max():.2f}", f"{seconds[name] * 1e6:.3g}"]
+            for name, r in ratios.items()
+        ],
+    )
+
+
+def unseen_shapes():
+    """WaveLab's signals and PyWavelets' data. None had a part in the design of the ensemble."""
+    names = "Doppler", "Ramp", "LinChirp", "Piece-Regular", "Piece-Polynomial", "Riemann"
+    distance = np.abs(np.arange(1024) - 378.5)
+    return {name: pywt.data.demo_signal(name, 1024) for name in names} | {
+        "Cusp": np.sqrt(distance),
+        "Sing": 1 / distance,
+        "ECG": pywt.data.ecg(),
+        "El Niño": pywt.data.nino()[1],
+        "Camera, middle row": pywt.data.camera()[256],
+        "Ascent, middle row": pywt.data.ascent()[256],
+    }
+
+
+def unseen(runs=4):
+    shapes, ratios = unseen_shapes(), []
+    for seed, (shape, peak, n) in enumerate(itertools.product(shapes.values(), PEAKS, LENGTHS)):
+        curve = np.interp(np.linspace(0, len(shape) - 1, n), np.arange(len(shape)), shape)
+        truth = np.interp(curve, (curve.min(), curve.max()), (peak / 20, peak))
+        x = draws(truth, runs, seed)
+        ensemble, smash = haarlr.smooth_ensemble(x, threads=1), haarlr.smash_poisson(x, threads=1).mean
+        ratios.append(error(ensemble, truth) / error(smash, truth))
+    ratios = np.reshape(ratios, (len(shapes), len(PEAKS), len(LENGTHS)))
+    rows = zip([*shapes, "All"], [*ratios.mean(2), ratios.mean((0, 2))], strict=True)
+    table(
+        f"Error over smash_poisson's on unseen shapes: mean over lengths {LENGTHS}, {runs} runs each",
+        ["Shape", *(f"Peak {peak}" for peak in PEAKS)],
+        [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in rows],
+    )
+    print(f"\nMean {ratios.mean():.3f}, geometric mean {gmean(ratios, None):.3f}, worst {ratios.max():.2f}")
+
+
+def ranking(runs=2):
+    if not (study := read_study()):
+        return
+    correlations, regrets, smoothers = [], [], SMOOTHERS.values()
+    for seed, (_, truth, _) in enumerate(study):
+        for x in draws(truth, runs, seed):
+            errors = [error(smoother(x), truth) for smoother in smoothers]
+            scores = [haarlr.heldout_deviance(x, smoother) for smoother in smoothers]
+            correlations.append(spearmanr(errors, scores).statistic)
+            regrets.append(errors[np.argmin(scores)] / min(errors))
+    table(
+        f"heldout_deviance against the true errors of {len(smoothers)} smoothers, on {len(regrets)} series",
+        ["Measure", "Median", "Mean", "Worst"],
+        [
+            [name, *(f"{summary(values):.2f}" for summary in (np.median, np.mean, worst))]
+            for name, values, worst in [
+                ("Rank correlation", correlations, min),
+                ("Error of its choice over the least", regrets, max),
+            ]
+        ],
+    )
+
+
+if __name__ == "__main__":
+    parts = {"scenarios": scenarios, "unseen": unseen, "ranking": ranking}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, help="run one part")
+    parser.add_argument("--runs", type=int, help="simulated series for each case")
+    args = parser.parse_args()
+    for part in [parts[args.only]] if args.only else parts.values():
+        part(args.runs) if args.runs else part()
