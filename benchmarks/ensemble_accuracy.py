@@ -76,10 +76,7 @@ def scenarios(runs=100):
     table(
         "Error over the best published, and time on one thread",
         ["Smoother", "Geometric mean", "Worst", "µs a sample"],
-        [
-            [name, f"{gmean(r):.3f}", f"{r.max():.2f}", f"{seconds[name] * 1e6:.3g}"]
-            for name, r in ratios.items()
-        ],
+        [[name, f"{gmean(r):.3f}", f"{r.max():.2f}", f"{seconds[name] * 1e6:.3g}"] for name, r in ratios.items()],
     )
 
 

@@ -123,9 +123,7 @@ def speed():
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (table, power, resolution, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", type=lambda name: parts.get(name) or parser.error(f"no part {name}")
-    )
+    parser.add_argument("parts", nargs="*", type=lambda name: parts.get(name) or parser.error(f"no part {name}"))
     missed = []
     for part in parser.parse_args().parts or parts.values():
         print(f"\n{part.__doc__}")

@@ -33,9 +33,7 @@ def likelihood_ratio():
 
     def error(statistic, truth, family):
         x = getattr(np.random.default_rng(0), family)(truth, (1000, 2048))
-        estimate = haarlr.smooth(
-            x, family=family, statistic=statistic, boundary="periodic", nonnegative=False
-        )
+        estimate = haarlr.smooth(x, family=family, statistic=statistic, boundary="periodic", nonnegative=False)
         return np.mean((estimate - truth) ** 2)
 
     table(

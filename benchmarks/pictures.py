@@ -9,9 +9,7 @@ import haarlr
 
 def draw(name, panels):
     """One panel for each title's (data, fit, times)."""
-    figure, axes = plt.subplots(
-        len(panels), figsize=(10, 3 * len(panels)), layout="constrained", squeeze=False
-    )
+    figure, axes = plt.subplots(len(panels), figsize=(10, 3 * len(panels)), layout="constrained", squeeze=False)
     for ax, (title, (data, fit, times)) in zip(axes.flat, panels.items(), strict=True):
         haarlr.plot.estimate(data, fit, times=times, ax=ax).set_title(title, loc="left")
     figure.savefig(f"{name}.png", dpi=90)

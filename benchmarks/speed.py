@@ -7,7 +7,6 @@ import sys
 import tempfile
 import threading
 import time
-
 from functools import partial
 from pathlib import Path
 
@@ -133,9 +132,7 @@ def scaling():
         "smash_gaussian": range(14, 23, 4),
     }
     runs = [(name, power) for name, powers in sizes.items() for power in powers]
-    rows = (
-        [name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs
-    )
+    rows = ([name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs)
     table(["", "n", "ns a sample", "MiB", "doubles a sample"], rows)
 
 

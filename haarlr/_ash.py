@@ -118,9 +118,7 @@ def ash(estimate: ArrayLike, se: ArrayLike, *, axis: int | str = -1, threads: in
     )
 
 
-def _signs_and_likelihood(
-    b: Array, s: Array, grid: Array, weights: Array, unit: Array
-) -> tuple[Array, Array]:
+def _signs_and_likelihood(b: Array, s: Array, grid: Array, weights: Array, unit: Array) -> tuple[Array, Array]:
     from scipy.special import ndtr
 
     fitted = (s > 0) & (s < np.inf)

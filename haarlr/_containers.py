@@ -38,9 +38,7 @@ def _from_pandas(name: str, data: Any) -> Any:
     for column, dtype in enumerate(dtypes):
         if dtype.kind not in "biuf":
             where = f"column {data.columns[column]!r} of {name}" if data.ndim == 2 else name
-            raise TypeError(
-                f"{where} must hold real numbers, but has dtype {dtype}; convert or drop it first"
-            )
+            raise TypeError(f"{where} must hold real numbers, but has dtype {dtype}; convert or drop it first")
     single = all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in dtypes)
     return data.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
 
@@ -57,12 +55,8 @@ def _unlabel_pandas(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, La
                 raise ValueError(f"{key} has other labels than {name}; align them first, with reindex")
             options[key] = _from_pandas(key, other)[:, None] if down_columns else _from_pandas(key, other)
     pandas = sys.modules["pandas"]
-    kind, names = (
-        (pandas.Series, {"name": x.name}) if x.ndim == 1 else (pandas.DataFrame, {"columns": x.columns})
-    )
-    return _from_pandas(name, x), functools.partial(
-        _relabel, kind, x.attrs, index=x.index, copy=False, **names
-    )
+    kind, names = (pandas.Series, {"name": x.name}) if x.ndim == 1 else (pandas.DataFrame, {"columns": x.columns})
+    return _from_pandas(name, x), functools.partial(_relabel, kind, x.attrs, index=x.index, copy=False, **names)
 
 
 def _relabel(kind: type, attrs: dict[Any, Any], values: Any, **labels: Any) -> Any:
@@ -84,9 +78,7 @@ def _unlabel_xarray(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, La
                 options[key] = xarray.align(other, x, join="exact")[0].variable.set_dims(x.dims).data
             except ValueError as error:
                 raise ValueError(f"{key} does not line up with {name}: {error}") from None
-    return x.data, functools.partial(
-        _relabel, xarray.DataArray, x.attrs, coords=x.coords, dims=x.dims, name=x.name
-    )
+    return x.data, functools.partial(_relabel, xarray.DataArray, x.attrs, coords=x.coords, dims=x.dims, name=x.name)
 
 
 @overload

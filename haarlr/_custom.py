@@ -38,9 +38,7 @@ def _deliver(intake: Intake, rows: Array, out: Array | None) -> Array:
     return result
 
 
-def transform(
-    intake: Intake, family: VarianceFunction, out: Array | None, decimated: bool, inverse: bool
-) -> Array:
+def transform(intake: Intake, family: VarianceFunction, out: Array | None, decimated: bool, inverse: bool) -> Array:
     fisz, haar = (Pairing(statistic, family, intake, decimated) for statistic in ("fisz", "haar"))
     analysis, synthesis = (haar, fisz) if inverse else (fisz, haar)
     levels = level_count(intake.length, decimated)

@@ -16,9 +16,7 @@ from ._smooth import level_limit, smooth, universal_threshold
 
 def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any:
     if options.pop("out", None) is not None:
-        raise ValueError(
-            "out cannot be used with a Dask array; write the result with its .store() or .to_zarr()"
-        )
+        raise ValueError("out cannot be used with a Dask array; write the result with its .store() or .to_zarr()")
     if np.isnan(x.shape).any():
         raise ValueError("the Dask array has unknown chunk sizes; call .compute_chunk_sizes() first")
     axis = axis_index(options.pop("axis", -1), x.ndim)
@@ -42,9 +40,7 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any
     if depth:
         boundary = {axis: options.get("boundary", "reflect")}
         meta = np.empty((0,) * x.ndim, template.dtype)
-        return da.map_overlap(
-            task, *arrays, depth={axis: depth}, boundary=boundary, meta=meta, dtype=meta.dtype
-        )
+        return da.map_overlap(task, *arrays, depth={axis: depth}, boundary=boundary, meta=meta, dtype=meta.dtype)
     if not isinstance(template, Result):
         return da.map_blocks(task, *arrays, meta=np.empty((0,) * x.ndim, template.dtype))
     fields = _fields(template)
@@ -57,9 +53,7 @@ def _broadcast(name: str, value: Any, x: Any) -> Any:
     try:
         return da.broadcast_to(da.asanyarray(value), x.shape)
     except ValueError:
-        raise ValueError(
-            f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}"
-        ) from None
+        raise ValueError(f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}") from None
 
 
 def _fields(result: Result) -> list[Array]:
@@ -68,9 +62,7 @@ def _fields(result: Result) -> list[Array]:
     return fields
 
 
-def _run(
-    function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array
-) -> Array:
+def _run(function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array) -> Array:
     result = function(x, **options, **dict(zip(names, others, strict=True)))
     return np.stack(_fields(result)) if isinstance(result, Result) else result
 
@@ -83,11 +75,8 @@ def _reach(function: Callable[..., Any], x: Any, axis: int, options: dict[str, A
         raise ValueError(f"this needs whole series, but the array is chunked along axis {axis}; {advice}")
     if reach > x.shape[axis]:
         raise ValueError(
-            f"the array is chunked along axis {axis}; pass max_level with 2**max_level at most its length, "
-            f"or {advice}"
+            f"the array is chunked along axis {axis}; pass max_level with 2**max_level at most its length, or {advice}"
         )
     if isinstance(family, NegativeBinomial) and family.size is None:
-        raise ValueError(
-            f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {advice}"
-        )
+        raise ValueError(f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {advice}")
     return reach

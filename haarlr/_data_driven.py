@@ -26,9 +26,7 @@ class Steps(NamedTuple):
     def divisors(self) -> "Steps":
         """The same, with no zeros. The smallest positive value stands in, which keeps the unit."""
         positive = self.deviations[self.deviations > 0]
-        return Steps(
-            self.edges, np.maximum(self.deviations, positive[0] if positive.size else self.edges[-1] or 1)
-        )
+        return Steps(self.edges, np.maximum(self.deviations, positive[0] if positive.size else self.edges[-1] or 1))
 
 
 def fit_steps(series: Array) -> Steps:
@@ -46,9 +44,7 @@ def fit_steps(series: Array) -> Steps:
     ties = np.diff(starts, append=len(means))
     fit = isotonic_regression(np.add.reduceat(variances, starts) / ties, weights=ties)
     firsts = starts[fit.blocks[1:-1]]
-    return Steps(
-        np.append((means[firsts - 1] + means[firsts]) / 2, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]])
-    )
+    return Steps(np.append((means[firsts - 1] + means[firsts]) / 2, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +139,5 @@ def data_driven_haar_fisz(x: ArrayLike, *, axis: int | str = -1, threads: int | 
         series = np.array(intake.values[index], float)
         steps.append(fit_steps(series))
         offset = np.nan if series.mean() <= largest else 0
-        means[index] = rescale(
-            series, target[index], *steps[-1].divisors(), divisors[index], offset, intake.threads
-        )
+        means[index] = rescale(series, target[index], *steps[-1].divisors(), divisors[index], offset, intake.threads)
     return DataDriven(result, intake.axis, means, steps, divisors)

@@ -197,7 +197,5 @@ def family_of(family: object, statistic: str = "fisz") -> Family:
             f"Binomial(trials) or VarianceFunction(h); got {family!r}"
         )
     if statistic == "lrh" and isinstance(found, VarianceFunction):
-        raise ValueError(
-            "family is a VarianceFunction, which has no likelihood ratio; use 'fisz' or haar_fisz"
-        )
+        raise ValueError("family is a VarianceFunction, which has no likelihood ratio; use 'fisz' or haar_fisz")
     return found

@@ -29,9 +29,7 @@ class GaussianFit:
         centre = np.median(y, axis=1, keepdims=True)
         y -= centre
         largest = np.abs(y).max(1, keepdims=True)
-        unit = power_of_two_above(
-            largest if sigma is None else np.maximum(largest, sigma.max(1, keepdims=True))
-        )
+        unit = power_of_two_above(largest if sigma is None else np.maximum(largest, sigma.max(1, keepdims=True)))
         y /= unit
         if sigma is None:
             mean, variance, noise, noise_variance = self.fit_with_noise(y, unit)
@@ -54,9 +52,7 @@ class GaussianFit:
         start_total = variances.mean(1, keepdims=True)
         variances = self.floored(variances, variances, 1e-6, unit)
         squares = (y - self.posterior(y, variances, self.wavelet, 2, uncertainty=False)[0]) ** 2
-        variances = self.noise_posterior(squares, uncertainty=False)[0] + self.first_offset(
-            start_total, squares
-        )
+        variances = self.noise_posterior(squares, uncertainty=False)[0] + self.first_offset(start_total, squares)
         variances = self.floored(variances, squares, 0.02, unit)
         del squares
 
@@ -84,9 +80,7 @@ class GaussianFit:
         """A factor on the variance of the top block. A mirrored one holds some bins twice."""
         return max(1, width / self.length)
 
-    def posterior(
-        self, y: Array, variances: Array, wavelet: str, ratio: int, uncertainty: bool = True
-    ) -> Moments:
+    def posterior(self, y: Array, variances: Array, wavelet: str, ratio: int, uncertainty: bool = True) -> Moments:
         """Shrink every level's details, given the noise variances."""
         mean, variance = y.copy(), np.zeros_like(y) if uncertainty else np.empty(0)
         for level in levels(wavelet, y.shape[1], self.threads):

@@ -13,9 +13,7 @@ from ._posterior import Posterior
 COUNTS = NONNEGATIVE._replace(high=2.0**53, too_high="must be at most 2^53, past which floats skip counts")
 
 
-def heldout_deviance(
-    x: ArrayLike, smoother: Callable[[Array], Any], *, seed: int = 0, folds: int = 10
-) -> float:
+def heldout_deviance(x: ArrayLike, smoother: Callable[[Array], Any], *, seed: int = 0, folds: int = 10) -> float:
     """Score a smoother of Poisson counts on events that it has not seen. Lower is better.
 
     Each event is dealt to one of `folds` folds at random, which gives independent Poisson series with the

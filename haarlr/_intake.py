@@ -69,9 +69,7 @@ def check_values(
     elif value > domain.high:
         problem = domain.too_high
     else:
-        problem = (
-            f"is so large that its sums or their squares would overflow: rescale it to at most {high:.3g}"
-        )
+        problem = f"is so large that its sums or their squares would overflow: rescale it to at most {high:.3g}"
     shown = "NaN" if math.isnan(value) else f"{value:g}"
     raise ValueError(f"{element(name, index)} is {shown} (index {_plain(index)}), but {name} {problem}")
 
@@ -138,9 +136,7 @@ class Intake:
             raise ValueError(f"out must have the input's shape {shape}; got {out.shape}")
         if not out.flags.writeable:
             raise ValueError("out is read-only; pass a writable array")
-        if out.size and any(
-            stride == 0 and size > 1 for size, stride in zip(shape, out.strides, strict=True)
-        ):
+        if out.size and any(stride == 0 and size > 1 for size, stride in zip(shape, out.strides, strict=True)):
             raise ValueError("out has elements that share memory; pass an array of its own")
         if np.may_share_memory(out, self.values):
             self.values = self.values.copy()
@@ -193,9 +189,7 @@ def take(
     if array.shape[index] == 0:
         raise ValueError(f"{name} is empty along axis {axis}; a series needs at least one value")
     single = array.dtype.char == "f" or getattr(getattr(x, "dtype", None), "char", "") == "f"
-    intake = Intake(
-        move_axis(array, index, -1), index, thread_count(threads), np.float32 if single else np.float64
-    )
+    intake = Intake(move_axis(array, index, -1), index, thread_count(threads), np.float32 if single else np.float64)
     gaps = None
     if nan_policy is not None:
         masked = hasattr(x, "_mask") or hasattr(exposure, "_mask")
@@ -210,9 +204,7 @@ def take(
 
 
 def _refuse_counts_without_exposure(counts: Array, exposure: Array, threads: int) -> None:
-    if all_within(
-        _in_memory_order(np.atleast_1d(exposure)), EXPOSURES.low, EXPOSURES.high, False, True, threads
-    ):
+    if all_within(_in_memory_order(np.atleast_1d(exposure)), EXPOSURES.low, EXPOSURES.high, False, True, threads):
         return
     index = first_where(lambda count, size: (count > 0) & (size == 0), counts, exposure)
     if index is not None:

@@ -65,9 +65,7 @@ def smash_poisson(
     """
     log, reflect = flag("log", log), reflects(boundary)
     choose("nan_policy", nan_policy, ("raise", "omit"))
-    return fit_counts(
-        take(x, NONNEGATIVE, axis, threads, nan_policy=nan_policy, exposure=exposure), log, reflect
-    )
+    return fit_counts(take(x, NONNEGATIVE, axis, threads, nan_policy=nan_policy, exposure=exposure), log, reflect)
 
 
 def fit_counts(intake: Intake, log: bool, reflect: bool, smashr: bool = False) -> Posterior:

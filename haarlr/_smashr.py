@@ -50,9 +50,7 @@ class Padding:
 
 
 @keeps_container
-def poisson(
-    x: ArrayLike, *, log: bool, reflect: bool, axis: int = -1, threads: int | None = None
-) -> Posterior:
+def poisson(x: ArrayLike, *, log: bool, reflect: bool, axis: int = -1, threads: int | None = None) -> Posterior:
     padding = Padding(take(x, NONNEGATIVE, axis, threads), reflect)
     return padding.trim(fit_counts(padding.padded(), log, padding.reflect, smashr=True))
 

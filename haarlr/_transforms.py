@@ -38,9 +38,7 @@ def _forward(
     return result
 
 
-def _inverse(
-    statistic: str, u: object, family: object, axis: object, out: Array | None, threads: int | None
-) -> Array:
+def _inverse(statistic: str, u: object, family: object, axis: object, out: Array | None, threads: int | None) -> Array:
     law = family_of(family, statistic)
     if isinstance(law, NegativeBinomial) and law.size is None:
         raise ValueError(
@@ -51,9 +49,7 @@ def _inverse(
     if isinstance(law, VarianceFunction):
         return _custom.transform(intake, law, out, decimated=True, inverse=True)
     result, target = intake.output(out)
-    transforms.transform(
-        intake.values, target, *law._law(intake), STATISTICS[statistic], True, None, intake.threads
-    )
+    transforms.transform(intake.values, target, *law._law(intake), STATISTICS[statistic], True, None, intake.threads)
     return result
 
 

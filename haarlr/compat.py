@@ -142,9 +142,7 @@ def ddhft_np_2(data: ArrayLike) -> Any:
     order = np.argsort(first + second, kind="stable")
     mu, sigma2 = (first + second)[order] / 2, (first - second)[order] ** 2 / 2
     values = fit.values + float(series.mean() - np.mean(fit.values))
-    return _List(
-        hft=values, mu=mu, sigma=np.sqrt(fit.variance(mu)), sigma2=sigma2, factors=fit._divisors[:-1]
-    )
+    return _List(hft=values, mu=mu, sigma=np.sqrt(fit.variance(mu)), sigma2=sigma2, factors=fit._divisors[:-1])
 
 
 def ddhft_np_inv(data: Any) -> _Array:
@@ -186,9 +184,7 @@ def smash_gaus(
     )
     if sigma is not None and (v_est or joint):
         raise ValueError("v_est and joint estimate the noise, so they cannot be used with sigma")
-    fit: Any = _smashr.gaussian(
-        x, sigma, wavelet=_wavelet(filter_number, family), v_est=v_est, reflect=reflect
-    )
+    fit: Any = _smashr.gaussian(x, sigma, wavelet=_wavelet(filter_number, family), v_est=v_est, reflect=reflect)
     mean = _List(mu_est=fit.mean, mu_est_var=fit.variance) if post_var else fit.mean
     noise = _List(var_est=fit.noise.mean, var_est_var=fit.noise.variance) if post_var else fit.noise.mean
     return _List(mu_res=mean, var_res=noise) if joint else noise if v_est else mean

@@ -59,9 +59,7 @@ class _Denoiser:
         threads: int | None = None,
     ) -> _Array:
         """Denoise `y`. `axis` (by default the last), `out` and `threads` are as for `haarlr.smooth`."""
-        return _denoise(
-            y, denoiser=self, out=out, threads=threads, **({} if axis is None else {"axis": axis})
-        )
+        return _denoise(y, denoiser=self, out=out, threads=threads, **({} if axis is None else {"axis": axis}))
 
 
 @_containers.keeps_container

@@ -71,9 +71,7 @@ def estimate(
     if band:
         (columns, lower, _), (_, _, upper) = (_envelope(x, bound) for bound in band)
         label = f"{100 * level:g}% band"
-        ax.fill_between(
-            columns, lower, upper, color=line.get_color(), alpha=0.3, lw=0, zorder=1.5, label=label
-        )
+        ax.fill_between(columns, lower, upper, color=line.get_color(), alpha=0.3, lw=0, zorder=1.5, label=label)
     ax.legend(loc="best")
     _shorten_dates(ax, x)
     return ax

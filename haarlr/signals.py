@@ -53,9 +53,7 @@ def clipped_blocks(t: ArrayLike, *, low: float | None = None, high: float | None
     return _scaled(blocks(t).clip(0), low, high)
 
 
-def bumps(
-    t: ArrayLike, *, low: float | None = None, high: float | None = None, compact: bool = False
-) -> _Array:
+def bumps(t: ArrayLike, *, low: float | None = None, high: float | None = None, compact: bool = False) -> _Array:
     """Eleven sharp peaks, each of the form (1 + \\|u\\|)⁻⁴, or max(0, 1 − \\|u\\|)⁴ if `compact`."""
     times = _times(t)
     values = np.zeros_like(times)

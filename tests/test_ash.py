@@ -47,9 +47,7 @@ def test_equals_reference(n, seed):
     estimate, se = sample(n, seed)
     fit, expected = haarlr.ash(estimate, se), reference.ash(estimate, se)
     for name in ("mean", "variance", "lfsr", "prior_sd", "loglik"):
-        np.testing.assert_allclose(
-            getattr(fit, name), getattr(expected, name), rtol=1e-4, atol=1e-7, err_msg=name
-        )
+        np.testing.assert_allclose(getattr(fit, name), getattr(expected, name), rtol=1e-4, atol=1e-7, err_msg=name)
 
 
 def test_one_outlier_among_very_many():
@@ -104,9 +102,7 @@ def test_each_series_of_a_batch_has_its_own_prior():
         assert fit.loglik[k] == alone.loglik
 
 
-@pytest.mark.parametrize(
-    ("se", "message"), [([1, -1], r"se\[1\]"), ([np.nan, 1], r"se\[0\]"), ([1, 1, 1], "shape")]
-)
+@pytest.mark.parametrize(("se", "message"), [([1, -1], r"se\[1\]"), ([np.nan, 1], r"se\[0\]"), ([1, 1, 1], "shape")])
 def test_bad_errors(se, message):
     with pytest.raises(ValueError, match=message):
         haarlr.ash([1, 2], se)

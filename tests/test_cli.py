@@ -97,9 +97,7 @@ def test_array_with_gaps_to_standard_output(tmp_path):
     assert_array_equal(written, haarlr.smash_poisson(counts, nan_policy="omit").mean)
 
 
-@pytest.mark.parametrize(
-    "content", [np.array([{}]), np.array(["1"]), np.array([1j]), np.ones(0), np.array(1)]
-)
+@pytest.mark.parametrize("content", [np.array([{}]), np.array(["1"]), np.array([1j]), np.ones(0), np.array(1)])
 def test_arrays_of_other_things_are_refused(tmp_path, content):
     np.save(tmp_path / "odd.npy", content)
     assert "numbers" in run("smooth", tmp_path / "odd.npy").error

@@ -169,9 +169,7 @@ OPTIONS = ["", "", "--column 2", "--exposure 1", "--header-line 2", "--decimal ,
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(
-    st.sampled_from([b"", b"", b"count\n1\n", b"\xff\xfe", b"\x1f\x8b"]), CONTENT, st.sampled_from(OPTIONS)
-)
+@given(st.sampled_from([b"", b"", b"count\n1\n", b"\xff\xfe", b"\x1f\x8b"]), CONTENT, st.sampled_from(OPTIONS))
 def test_any_bytes_give_a_result_or_one_line(start, content, options):
     result = smooth(start + content, *options.split())
     assert result.lines if result.status == 0 else result.error

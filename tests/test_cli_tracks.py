@@ -87,9 +87,7 @@ def test_bigwig_is_read_to_the_end_of_the_chromosome_and_written(tmp_path):
     assert_allclose(bases(run("smooth", path).lines), expected, rtol=1e-6)
     assert run("smooth", path, "-o", path).status == 0
     with open(path, "rb") as file:
-        written = [
-            f"chr2 {start} {end} {value}" for start, end, value in pybigtools.open(file).records("chr2")
-        ]
+        written = [f"chr2 {start} {end} {value}" for start, end, value in pybigtools.open(file).records("chr2")]
     assert_allclose(bases(written), expected, rtol=1e-6)
 
 

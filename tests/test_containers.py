@@ -22,9 +22,7 @@ ESTIMATORS = {
     "smooth_ensemble": haarlr.smooth_ensemble,
 }
 OTHERS = {
-    "data_driven": lambda x, **options: (fit := haarlr.data_driven_haar_fisz(x, **options)).inverse(
-        fit.values / 2
-    ),
+    "data_driven": lambda x, **options: (fit := haarlr.data_driven_haar_fisz(x, **options)).inverse(fit.values / 2),
     "reconstruct": lambda x, **options: haarlr.reconstruct(haarlr.decompose(x, **options)),
     "ash": lambda x, **options: haarlr.ash(x, 3, **options).lfsr,
 }
@@ -38,9 +36,7 @@ def test_pandas(function):
     frame = pd.DataFrame(TABLE, DAYS, list("abcd"))
     expected = pd.DataFrame(function(TABLE, axis=0), DAYS, frame.columns)
     pd.testing.assert_frame_equal(function(frame), expected)
-    pd.testing.assert_frame_equal(
-        function(frame.astype({"a": "Int64", "b": "uint8", "c": "Float64"})), expected
-    )
+    pd.testing.assert_frame_equal(function(frame.astype({"a": "Int64", "b": "uint8", "c": "Float64"})), expected)
     pd.testing.assert_frame_equal(function(frame.T, axis="columns"), expected.T)
     pd.testing.assert_series_equal(function(frame["b"]), expected["b"])
 
@@ -71,9 +67,7 @@ def test_exposure_follows_the_labels():
     expected = haarlr.smooth(TABLE, exposure=exposure[:, None], axis=0)
     frame, array = pd.DataFrame(TABLE, DAYS), xr.DataArray(TABLE, {"day": DAYS}, ("day", "site"))
     assert np.array_equal(haarlr.smooth(frame, exposure=pd.Series(exposure, DAYS)), expected)
-    assert np.array_equal(
-        haarlr.smooth(array, exposure=xr.DataArray(exposure, {"day": DAYS}), axis="day"), expected
-    )
+    assert np.array_equal(haarlr.smooth(array, exposure=xr.DataArray(exposure, {"day": DAYS}), axis="day"), expected)
     with pytest.raises(ValueError, match="other labels"):
         haarlr.smooth(frame, exposure=pd.Series(exposure, DAYS[::-1]))
     with pytest.raises(ValueError, match="line up"):
@@ -109,9 +103,7 @@ def test_dask_overlap_with_gaps_and_exposure():
     x, exposure = draw("poisson", 3001), np.linspace(1, 2, 3001)
     x[::7] = x[980:1050] = np.nan
     options = dict(max_level=6, exposure=exposure, nan_policy="omit")
-    assert_close(
-        haarlr.smooth(da.from_array(x, chunks=500), **options).compute(), haarlr.smooth(x, **options), 1e-12
-    )
+    assert_close(haarlr.smooth(da.from_array(x, chunks=500), **options).compute(), haarlr.smooth(x, **options), 1e-12)
 
 
 @pytest.mark.parametrize(

@@ -67,9 +67,7 @@ def test_a_count_of_shifts_moves_the_blocks_of_every_level(n):
 def test_more_shifts_than_bins_means_all_of_them():
     x = draw("poisson", 37)
     options = dict(boundary="periodic")
-    assert_close(
-        haarlr.cycle_spin(x, shifts=10**30, **options), haarlr.cycle_spin(x, shifts=range(37), **options)
-    )
+    assert_close(haarlr.cycle_spin(x, shifts=10**30, **options), haarlr.cycle_spin(x, shifts=range(37), **options))
 
 
 def test_a_callables_exception_comes_through_and_spares_out():
@@ -149,9 +147,7 @@ def test_data_driven_round_trip_with_zero_variances(n, scale):
 
 def test_data_driven_learns_each_series_own_law():
     rng, truth = np.random.default_rng(0), haarlr.signals.heavisine(2**16, low=2, high=20)
-    fit = haarlr.data_driven_haar_fisz(
-        np.stack([rng.poisson(truth), rng.gamma(30, truth / 30)], axis=1), axis=0
-    )
+    fit = haarlr.data_driven_haar_fisz(np.stack([rng.poisson(truth), rng.gamma(30, truth / 30)], axis=1), axis=0)
     np.testing.assert_allclose(fit.variance([6, 15]), [[6, 15], [1.2, 7.5]], rtol=0.2)
     np.testing.assert_allclose(np.diff(fit.values, axis=0)[::2].var(axis=0), 2, rtol=0.02)
     with pytest.raises(ValueError, match="shape"):

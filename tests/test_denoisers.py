@@ -22,11 +22,7 @@ rules = st.sampled_from(["hard", "soft"])
 
 
 def noisy(n, seed=0):
-    return (
-        3 * haarlr.signals.blocks(n)
-        + 10 * haarlr.signals.doppler(n)
-        + np.random.default_rng(seed).normal(size=n)
-    )
+    return 3 * haarlr.signals.blocks(n) + 10 * haarlr.signals.doppler(n) + np.random.default_rng(seed).normal(size=n)
 
 
 @pytest.mark.parametrize("kind", TWINS)
@@ -36,9 +32,7 @@ def noisy(n, seed=0):
     sigma=st.sampled_from([None, 1, 2.5]), keep_levels=st.integers(0, 4),
 )  # fmt: skip
 def test_equals_reference(kind, n, seed, wavelet, rule, sigma, keep_levels):
-    denoiser = kind(
-        wavelet, sigma=sigma, keep_levels=keep_levels, **({"rule": rule} if hasattr(kind, "rule") else {})
-    )
+    denoiser = kind(wavelet, sigma=sigma, keep_levels=keep_levels, **({"rule": rule} if hasattr(kind, "rule") else {}))
     y = noisy(n, seed)
     tolerance = 1e-6 if kind is denoisers.EmpiricalBayes else 1e-9  # two solvers of one optimum
     assert_close(denoiser(y), TWINS[kind](y, **dataclasses.asdict(denoiser)), tolerance)

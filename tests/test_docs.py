@@ -13,25 +13,15 @@ import haarlr
 
 ROOT = Path(__file__).resolve().parents[1]
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if CODE.search(page.read_text("utf-8"))
-]
-MODULES = [
-    module.name
-    for module in pkgutil.walk_packages(haarlr.__path__, "haarlr.")
-    if "__main__" not in module.name
-]
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if CODE.search(page.read_text("utf-8"))]
+MODULES = [module.name for module in pkgutil.walk_packages(haarlr.__path__, "haarlr.") if "__main__" not in module.name]
 
 
 def test_docstring_examples():
     runner, finder = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), doctest.DocTestFinder()
     for name in MODULES:
         if "_dask" not in name:
-            for example in finder.find(
-                importlib.import_module(name), extraglobs={"np": np, "haarlr": haarlr}
-            ):
+            for example in finder.find(importlib.import_module(name), extraglobs={"np": np, "haarlr": haarlr}):
                 runner.run(example)
     assert runner.failures == 0
     assert runner.tries >= 30

@@ -57,9 +57,7 @@ def test_d4_matches_the_reference(rule, coarsest):
 
 
 def test_d4_rates_are_the_means_over_cells():
-    result = events.intensity(
-        draw(500), UNIT, rule="linear", wavelet="db2", max_resolution=3, nonnegative=False
-    )
+    result = events.intensity(draw(500), UNIT, rule="linear", wavelet="db2", max_resolution=3, nonnegative=False)
     values = result((np.arange(48 * 2**14) + 0.5) / (48 * 2**14))
     assert_allclose(result.rates, values.reshape(48, -1).mean(axis=1), atol=1e-2)
 

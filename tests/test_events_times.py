@@ -17,9 +17,7 @@ DATE_WINDOW = (START, START + 1000)
 
 
 def histogram(times, window, finest=4, wavelet="haar"):
-    return events.intensity(
-        times, window, rule="linear", wavelet=wavelet, min_resolution=0, max_resolution=finest
-    )
+    return events.intensity(times, window, rule="linear", wavelet=wavelet, min_resolution=0, max_resolution=finest)
 
 
 def assert_same_as_seconds(times, window):
@@ -43,9 +41,7 @@ def test_a_distant_origin_loses_nothing(origin):
 def test_dates_and_durations_give_rates_per_second(unit):
     assert_same_as_seconds(DATES.astype(f"M8[{unit}]"), DATE_WINDOW)
     assert_same_as_seconds(DATES, ("2024-03-01", (START + 1000).astype(f"M8[{unit}]")))
-    assert_same_as_seconds(
-        (DATES - START).astype(f"m8[{unit}]"), (np.timedelta64(0, "h"), DATE_WINDOW[1] - START)
-    )
+    assert_same_as_seconds((DATES - START).astype(f"m8[{unit}]"), (np.timedelta64(0, "h"), DATE_WINDOW[1] - START))
 
 
 def test_python_and_pandas_dates():

@@ -49,9 +49,7 @@ def test_size_skips_gaps():
 
 def test_the_right_family_matters():
     x = overdispersed(BLOCKS, 2, 30)
-    poisson, right = (
-        np.mean((haarlr.smooth(x, family=f) - BLOCKS) ** 2) for f in ("poisson", NegativeBinomial())
-    )
+    poisson, right = (np.mean((haarlr.smooth(x, family=f) - BLOCKS) ** 2) for f in ("poisson", NegativeBinomial()))
     assert poisson > 12 * right
 
 
@@ -67,9 +65,7 @@ def test_binomial_treats_successes_and_failures_alike():
         haarlr.smooth([1, 13], family=family)
 
 
-@pytest.mark.parametrize(
-    "family", [haarlr.ChiSquared, NegativeBinomial, haarlr.Binomial, haarlr.VarianceFunction]
-)
+@pytest.mark.parametrize("family", [haarlr.ChiSquared, NegativeBinomial, haarlr.Binomial, haarlr.VarianceFunction])
 @pytest.mark.parametrize("parameter", [0, -1, np.nan, "2", True])
 def test_bad_parameters(family, parameter):
     with pytest.raises((ValueError, TypeError), match=r"^(df|size|trials|h) must"):

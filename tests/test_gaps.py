@@ -42,9 +42,7 @@ def test_gaps_equal_reference(n, seed, family, gap, options):
     assert_close(estimate, haar.smooth(x, family=family, **options))
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"rule": "soft"}, {"decimated": True}, {"boundary": "periodic"}], ids=str
-)
+@pytest.mark.parametrize("options", [{}, {"rule": "soft"}, {"decimated": True}, {"boundary": "periodic"}], ids=str)
 @pytest.mark.parametrize("n", [3, 500, 8192, 20_011])
 def test_exposure_equals_reference(n, options):
     rng = np.random.default_rng(n)

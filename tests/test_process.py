@@ -51,9 +51,7 @@ def test_import_loads_only_numpy():
 
 
 def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
-    shutil.copytree(
-        Path(haarlr.__file__).parent, tmp_path / "haarlr", ignore=shutil.ignore_patterns("*.so", "*.pyd")
-    )
+    shutil.copytree(Path(haarlr.__file__).parent, tmp_path / "haarlr", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
     # Without `site`, no editable installation can supply the kernels.
     assert "pip install" in python("-S", "-c", "import haarlr", cwd=tmp_path).stderr.splitlines()[-1]
 
@@ -62,12 +60,8 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
 def test_every_other_instruction_set(name):
     assert f"vector instructions: {name}\n" in output("haarlr.show_config()", HAARLR_SIMD=name)
     files = [f"test_{topic}.py" for topic in ("smooth", "gaps", "transforms", "compat", "ash", "rules")]
-    selection = (
-        "(reference or sixty or round_trip or compat or same_bits) and not (1048576 or 600011 or ensemble)"
-    )
-    finished = python(
-        "-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name
-    )
+    selection = "(reference or sixty or round_trip or compat or same_bits) and not (1048576 or 600011 or ensemble)"
+    finished = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name)
     assert finished.returncode == 0, finished.stdout
 
 

@@ -43,9 +43,7 @@ CASES = {
     "lrh-stationary": case(haarlr.lrh, decimated=False),
     "inverse_haar_fisz": case(haarlr.inverse_haar_fisz, signed=True),
     "inverse_lrh": case(haarlr.inverse_lrh, signed=True),
-    "data_driven": case(
-        haarlr.data_driven_haar_fisz, lambda fit: fit.inverse(fit.values / 2), unit_free=True
-    ),
+    "data_driven": case(haarlr.data_driven_haar_fisz, lambda fit: fit.inverse(fit.values / 2), unit_free=True),
     "decompose": case(haarlr.decompose, haarlr.reconstruct),
     "cycle_spin": case(haarlr.cycle_spin, shifts=5),
     "cycle_spin-exponential": case(haarlr.cycle_spin, shifts=3, family="exponential", unit_free=True),
@@ -66,9 +64,7 @@ CASES = {
     "ash": case(haarlr.ash, mean, signed=True, estimates=False, se=2),
     "smash_poisson": case(haarlr.smash_poisson, mean, heavy=True),
     "smash_gaussian": case(haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True),
-    "smash_gaussian-db2": case(
-        haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True, wavelet="db2"
-    ),
+    "smash_gaussian-db2": case(haarlr.smash_gaussian, mean, signed=True, unit_free=True, heavy=True, wavelet="db2"),
     "smooth_ensemble": case(haarlr.smooth_ensemble, heavy=True),
 }
 

@@ -130,9 +130,7 @@ def test_gaussian_without_noise(wavelet):
     assert np.median(np.abs(haarlr.smash_gaussian(y, wavelet=wavelet).mean - y)) < 0.01 * np.ptp(y)
 
 
-@pytest.mark.parametrize(
-    ("sigma", "message"), [(-1, "negative"), ([1, np.nan], r"sigma\[1\]"), ([1, 1, 1], "shape")]
-)
+@pytest.mark.parametrize(("sigma", "message"), [(-1, "negative"), ([1, np.nan], r"sigma\[1\]"), ([1, 1, 1], "shape")])
 def test_bad_sigma(sigma, message):
     with pytest.raises(ValueError, match=message):
         haarlr.smash_gaussian([1, 2], sigma)

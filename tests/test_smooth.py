@@ -25,9 +25,7 @@ def test_equals_reference_at_any_length(n, boundary):
 @pytest.mark.parametrize("family", FAMILIES, ids=str)
 def test_equals_reference_for_every_family(family, statistic, rule, decimated):
     for n, threshold in [(37, None), (777, 2.0), (9001, None), (9001, 3.0)]:
-        options = dict(
-            family=family, statistic=statistic, rule=rule, decimated=decimated, threshold=threshold
-        )
+        options = dict(family=family, statistic=statistic, rule=rule, decimated=decimated, threshold=threshold)
         x = draw(family, n)
         assert_close(haarlr.smooth(x, **options), haar.smooth(x, **options))
 
@@ -72,9 +70,7 @@ def test_variance_function_matches_the_family_it_describes(rule, decimated):
 def test_symmetries_and_total(n, shift, seed):
     x = draw("poisson", n, seed)
     circular = haarlr.smooth(x, boundary="periodic", nonnegative=False)
-    assert_close(
-        haarlr.smooth(np.roll(x, shift), boundary="periodic", nonnegative=False), np.roll(circular, shift)
-    )
+    assert_close(haarlr.smooth(np.roll(x, shift), boundary="periodic", nonnegative=False), np.roll(circular, shift))
     assert_close(haarlr.smooth(x[::-1])[::-1], haarlr.smooth(x))
     for estimate in (circular, *(haarlr.smooth(x, nonnegative=False, decimated=d) for d in (False, True))):
         assert estimate.sum() == pytest.approx(x.sum(), rel=1e-12, abs=1e-12)
@@ -115,9 +111,7 @@ def test_chi_squared_zeros_fall_back_on_fisz():
     x = draw("exponential", 2000) * (np.random.default_rng(1).random(2000) < 0.4)
     x[500:900] = 0
     for options in ({}, {"rule": "soft"}, {"decimated": True}):
-        assert_close(
-            haarlr.smooth(x, family="exponential", **options), haar.smooth(x, family="exponential", **options)
-        )
+        assert_close(haarlr.smooth(x, family="exponential", **options), haar.smooth(x, family="exponential", **options))
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e140])
@@ -140,9 +134,7 @@ def test_chi_squared_at_the_limits_of_range(scale, options):
 def test_errors_match_fryzlewicz_table_1(signal, family, published):
     x = getattr(np.random.default_rng(0), family)(signal, (1000, 2048))
     for statistic, expected in zip(["fisz", "lrh"], published, strict=True):
-        estimate = haarlr.smooth(
-            x, family=family, statistic=statistic, boundary="periodic", nonnegative=False
-        )
+        estimate = haarlr.smooth(x, family=family, statistic=statistic, boundary="periodic", nonnegative=False)
         assert np.mean((estimate - signal) ** 2) == pytest.approx(expected, rel=0.035)
 
 

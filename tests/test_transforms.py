@@ -47,12 +47,8 @@ def test_inverse_of_anything_is_a_valid_series(statistic, n, seed, family, sprea
 
 
 def test_inverse_lrh_recovers_each_small_value():
-    x = np.random.default_rng(0).exponential(size=3001) * 10.0 ** np.random.default_rng(1).integers(
-        -30, 1, 3001
-    )
-    np.testing.assert_allclose(
-        haarlr.inverse_lrh(haarlr.lrh(x, family="exponential"), family="exponential"), x, 1e-9
-    )
+    x = np.random.default_rng(0).exponential(size=3001) * 10.0 ** np.random.default_rng(1).integers(-30, 1, 3001)
+    np.testing.assert_allclose(haarlr.inverse_lrh(haarlr.lrh(x, family="exponential"), family="exponential"), x, 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -70,9 +66,7 @@ def test_inverse_lrh_recovers_each_small_value():
         ),
     ],
 )
-@pytest.mark.parametrize(
-    "pair", [(10**12 + 2, 10**12), (10**12 + 10**6, 10**12), (10**12, 1), (7, 5), (30, 1)]
-)
+@pytest.mark.parametrize("pair", [(10**12 + 2, 10**12), (10**12 + 10**6, 10**12), (10**12, 1), (7, 5), (30, 1)])
 def test_likelihood_ratio_against_sixty_digits(family, deviance, pair):
     with localcontext(prec=60):
         a, b = map(Decimal, pair)

@@ -8,11 +8,7 @@ import haarlr
 
 
 def counts(shape):
-    return (
-        np.random.default_rng(0)
-        .poisson(haarlr.signals.blocks(shape[-1], low=0.7, high=27), shape)
-        .astype(float)
-    )
+    return np.random.default_rng(0).poisson(haarlr.signals.blocks(shape[-1], low=0.7, high=27), shape).astype(float)
 
 
 class _Case:
@@ -66,9 +62,7 @@ class Transforms(_Case):
 
     def setup(self, function, n):
         x = counts((n,))
-        self.call = partial(
-            getattr(haarlr, function), haarlr.lrh(x) if "inverse" in function else x, threads=1
-        )
+        self.call = partial(getattr(haarlr, function), haarlr.lrh(x) if "inverse" in function else x, threads=1)
 
 
 class CycleSpin(_Case):

@@ -81,9 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     summary = "smooth a simulated series, print error and throughput, and save a plot"
     demo = command("demo", help=summary, description=summary)
-    demo.add_argument(
-        "plot", nargs="?", default="haarlr-demo.png", metavar="FILE", help="default: %(default)s"
-    )
+    demo.add_argument("plot", nargs="?", default="haarlr-demo.png", metavar="FILE", help="default: %(default)s")
     return parser
 
 

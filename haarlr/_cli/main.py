@@ -66,8 +66,6 @@ def run_smooth(options: Namespace) -> None:
         try:
             picture = _HANDLERS[options.format](options, smoother, scratch)
         except ValueError as error:
-            raise ValueError(
-                f"{'standard input' if options.input == '-' else options.input}: {error}"
-            ) from error
+            raise ValueError(f"{'standard input' if options.input == '-' else options.input}: {error}") from error
         if axes:
             picture.draw(axes)

@@ -13,9 +13,7 @@ def _grammar(decimal: str, other: str) -> re.Pattern[str]:
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-_PLAIN = {
-    decimal: str.maketrans(decimal + "−", ".-", other + "'’\u00a0\u202f") for decimal, other in (".,", ",.")
-}
+_PLAIN = {decimal: str.maketrans(decimal + "−", ".-", other + "'’\u00a0\u202f") for decimal, other in (".,", ",.")}
 
 
 def parse(cell: str, decimal: str) -> float | None:

@@ -32,9 +32,7 @@ def smooth_track(options: Namespace, smoother: Smoother, scratch: Path) -> Pictu
     return pictures[0]
 
 
-def _smooth_chromosome(
-    chromosome: Chromosome, options: Namespace, smoother: Smoother
-) -> tuple[Chromosome, Picture]:
+def _smooth_chromosome(chromosome: Chromosome, options: Namespace, smoother: Smoother) -> tuple[Chromosome, Picture]:
     intervals, size = chromosome.intervals, options.bin_size or 1
     smoother.check(intervals["value"], chromosome.place)
     for index in np.flatnonzero(np.abs(intervals["value"]) > 1e38)[:1]:

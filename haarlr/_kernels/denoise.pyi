@@ -2,6 +2,4 @@ from .._checks import Array
 
 METHODS: dict[str, int]
 
-def denoise_rows(
-    values: Array, out: Array, settings: tuple[int, Array, float, bool, int], threads: int
-) -> bool: ...
+def denoise_rows(values: Array, out: Array, settings: tuple[int, Array, float, bool, int], threads: int) -> bool: ...

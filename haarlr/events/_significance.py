@@ -41,9 +41,7 @@ class LikelihoodRatioResult:
         return (self.statistic, self.pvalue)[index]
 
 
-def homogeneity_test(
-    times: ArrayLike | Sequence[ArrayLike], window: Any, resolution: int
-) -> LikelihoodRatioResult:
+def homogeneity_test(times: ArrayLike | Sequence[ArrayLike], window: Any, resolution: int) -> LikelihoodRatioResult:
     """Test whether 2^resolution equal cells all have the same rate (Taleb and Cohen).
 
     Parameters

@@ -62,9 +62,7 @@ class Window:
         if np.isnan(time):
             raise ValueError(f"{where} is {time}; leave out the missing times")
         start, stop = self.edges(1).view(self.dtype)
-        raise ValueError(
-            f"{where} is {time}, outside the window ({start}, {stop}); leave it out or widen the window"
-        )
+        raise ValueError(f"{where} is {time}, outside the window ({start}, {stop}); leave it out or widen the window")
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,7 @@ from . import smash
 
 def scaling_filter(name):
     wavelet = pywt.Wavelet(name)
-    return np.array(
-        wavelet.dec_lo if name.startswith("sym") and name not in ("sym8", "sym9") else wavelet.rec_lo
-    )
+    return np.array(wavelet.dec_lo if name.startswith("sym") and name not in ("sym8", "sym9") else wavelet.rec_lo)
 
 
 def step_matrices(h, n):
@@ -116,9 +114,7 @@ def fitted_variance(x):
     """The data-driven variance function, by the max-min formula for isotonic regression."""
     means, variances = (x[:-1:2] + x[1::2]) / 2, (x[:-1:2] - x[1::2]) ** 2 / 2
     seen = np.unique(means)
-    totals, counts = (
-        np.r_[0, np.cumsum([w[means == m].sum() for m in seen])] for w in (variances, means * 0 + 1)
-    )
+    totals, counts = (np.r_[0, np.cumsum([w[means == m].sum() for m in seen])] for w in (variances, means * 0 + 1))
     fit = [
         max(np.min((totals[k + 1 :] - totals[i]) / (counts[k + 1 :] - counts[i])) for i in range(k + 1))
         for k in range(len(seen))

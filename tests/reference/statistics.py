@@ -45,8 +45,6 @@ def compare(statistic, family, m1, m2, n1, n2):
         return np.where(m > 0, n1 * m1 / (n1 * m1 + n2 * m2), 0.5)
     value = haar / np.sqrt(variance(family, m))
     if statistic == "lrh":
-        g = np.sign(haar) * np.sqrt(
-            np.maximum(n1 * deviance(family, m1, m) + n2 * deviance(family, m2, m), 0)
-        )
+        g = np.sign(haar) * np.sqrt(np.maximum(n1 * deviance(family, m1, m) + n2 * deviance(family, m2, m), 0))
         value = np.where(np.isinf(g), value, g)
     return np.where((m1 == m2) | (n1 * n2 == 0) | ~np.isfinite(value), 0, value)
