@@ -24,24 +24,27 @@ SHARED = "haarlr._kernels._shared"  # Cython's memoryview code, compiled once fo
 # Builds with different settings must not reuse each other's files.
 SETTINGS = [os.environ.get(name) for name in ("HAARLR_OPENMP", "HAARLR_SANITIZE", "CC", "CFLAGS", "LDFLAGS")]
 BUILD = Path("build", hashlib.sha256(repr(SETTINGS).encode()).hexdigest()[:8])
-HEADERS = sorted(map(str, Path("src").glob("**/*.[ch]")))
+LOOPS = sorted(map(str, Path("src/vector").iterdir()))
 
 # No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
 FLAGS = {
     "unix": ["-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", *SANITIZER_FLAGS],
     "msvc": ["/std:c11", "/fp:precise"],
 }
+# GCC leaves the steps of a long formula in a row, each waiting for the last. These interleave two iterations.
+GCC_TUNING = [
+    "-funroll-loops",
+    "--param=max-unroll-times=2",
+    "--param=max-unrolled-insns=400",
+    "--param=max-average-unrolled-insns=400",
+    "-fschedule-insns",
+    "-fsched-pressure",
+    "-fno-loop-unroll-and-jam",
+]
 X86_FLAGS = {
     "unix": {
-        "avx2": ["-mavx2", "-mfma"],
-        "avx512": [
-            "-mavx512f",
-            "-mavx512dq",
-            "-mavx512vl",
-            "-mavx512bw",
-            "-mfma",
-            "-mprefer-vector-width=512",
-        ],
+        "avx2": ["-mavx2", "-mfma", "-mtune=skylake"],
+        "avx512": ["-march=skylake-avx512", "-mprefer-vector-width=512"],
     },
     "msvc": {"avx2": ["/arch:AVX2"], "avx512": ["/arch:AVX512"]},
 }
@@ -80,10 +83,13 @@ class BuildKernels(build_ext):
         if self.accepts(X86_PROBE, [], []):
             targets |= X86_FLAGS[kind]
             modules["vector"].define_macros.append(("HAARLR_X86", "1"))
-        flags = (["-O3"] if kind == "unix" else []) + FLAGS[kind]
+        flags = (["-O3", "-fno-wrapv"] if kind == "unix" else []) + FLAGS[kind]
+        if kind == "unix" and self.accepts("int main(void) { return 0; }", ["-Werror", *GCC_TUNING], []):
+            flags += GCC_TUNING
         with ThreadPoolExecutor() as pool:
-            objects = pool.map(lambda name: self.compile_loops(name, flags + targets[name]), targets)
+            objects = list(pool.map(lambda name: self.compile_loops(name, flags + targets[name]), targets))
         modules["vector"].extra_objects += objects
+        modules["vector"].depends += objects
         self.parallel = self.parallel or True
         super().build_extensions()
 
@@ -91,7 +97,7 @@ class BuildKernels(build_ext):
         """Compile the vector loops for one instruction set."""
         sources, folder = ["src/vector/loops.c"], str(Path(self.build_temp, name))
         target = self.compiler.object_filenames(sources, output_dir=folder)[0]
-        if self.force or newer_group([*HEADERS, __file__], target):
+        if self.force or newer_group([*LOOPS, __file__], target):
             self.compiler.compile(sources, folder, [("INSTRUCTION_SET", name)], extra_postargs=flags)
         return target
 
@@ -133,7 +139,7 @@ setup(
     options={"build": {"build_base": str(BUILD)}},
     ext_modules=cythonize(
         [
-            Extension(module_name(source), [source.as_posix()], ["src"], depends=HEADERS)
+            Extension(module_name(source), [source.as_posix()], ["src"], depends=["src/vector/loops.h", "src/team.h"])
             for source in sorted(Path("src").glob("*.pyx"))
         ]
         + [Extension(SHARED, [(GENERATED / "_shared.c").as_posix()])],

@@ -9,26 +9,32 @@ cdef struct Policy:
     double high
 
 
+cdef struct Ladder:
+    # One quantity's block sums on the way up. Each level's are made from the last, in two arrays that take turns.
+    double* finest
+    double* turns[2]
+
+
 cdef struct Levels:
     # A run of consecutive levels, worked out in scratch memory. Block i of the finest is paired with block
-    # i + shift, and each coarser level doubles the shift.
+    # i + shift, and each coarser level doubles the shift. Every pointer is to index 0 of its array.
     const Policy* policy
     int base            # the blocks that come in are of this level
     int count
     Py_ssize_t shift
     Py_ssize_t length
-    Py_ssize_t spacing  # from one level's array to the next
-    double* sums        # index 0 of the finest level's array
-    double* sizes       # likewise, or NULL
-    double* left        # corrections: see `compare` in vector/thresholding.h
-    double* right
+    Ladder sums
+    Ladder sizes        # all NULL unless there are gaps or exposures
+    double* corrections
+    double* losses      # one array for each level, `spacing` apart
+    double* gains       # the same arrays as the losses, unless there are sizes
+    Py_ssize_t spacing
 
 
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil
-cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length,
-                    Py_ssize_t margin, Py_ssize_t span, bint sized, double* scratch) noexcept nogil
-cdef double* sum_window(const Levels* levels, double* sums, Py_ssize_t start, Py_ssize_t stop, int count,
-                        int arrays) noexcept nogil
+cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
+                    Py_ssize_t span, bint sized, double* scratch) noexcept nogil
+cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil
 cdef void correct_window(Levels* levels) noexcept nogil
 cdef void correct_circle(Levels* levels, bint mirrored) noexcept nogil
 

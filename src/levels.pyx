@@ -1,135 +1,182 @@
 """The non-decimated recursion over a few levels, in memory that fits the cache.
 
-Going up, level j with shift h has sums S_j[i] = L + R, where L = S_{j−1}[i] and R = S_{j−1}[i + h].
+Going up, level j with shift h compares L = S_{j−1}[i] with R = S_{j−1}[i + h], and passes on S_j[i] = L + R. A
+comparison that is not kept replaces both blocks' means m₁ and m₂ by their pooled mean m. If `lost` is the share
+of the detail that goes,
 
-Coming down, we carry the correction C = estimate − block mean in place of the estimate. It is zero at the
-top. A comparison that is not kept replaces both blocks' means m₁ and m₂ by their pooled mean m, so
+    loss[i] = 2⁻ʲ lost (m₁ − m)        gain[i] = 2⁻ʲ lost (m − m₂).
 
-    left[i]  = C_j[i] + lost · (m − m₁)
-    right[i] = C_j[i] + lost · (m − m₂)
-    C_{j−1}[i] = (left[i] + right[i − h]) / 2
+Coming down, we carry the correction C_j = 2⁻ʲ (estimate − block mean), which is zero at the top:
 
-where `lost` is the share of the detail that is removed. A kept comparison adds exactly nothing, so small
-values beside huge ones stay accurate. The last line costs no pass of its own: `right` is a pointer, which
-moves back by h.
+    C_{j−1}[i] = C_j[i] − loss[i] + C_j[i − h] + gain[i − h].
+
+A kept comparison adds exactly nothing, so small values beside huge ones stay accurate. C_{j−1}[i] is written
+over C_j[i − h], so the pointer to C moves back by h at each level.
 """
 
 from libc.string cimport memcpy, memset
 
 from haarlr._kernels.team cimport padded, power_of_two
-from haarlr._kernels.vector cimport FLOAT64, Blocks, loops
+from haarlr._kernels.vector cimport Blocks, loops
 
 # This many positions go through all the levels before the next ones start, so that they stay in the L1 cache.
-cdef enum:
-    WAVE = 512
+cdef Py_ssize_t WAVE = 512
+cdef Py_ssize_t PAD = 0, OFF = 0
+def tune(w):
+    global WAVE, PAD, OFF
+    WAVE, PAD, OFF = w
 
 
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil:
-    return padded(span + 8) * (count * (1 + sized) + 2)
+    return 512 + ((span + 8 + 511) // 512 * 512 + PAD) * (1 + (count + 3) * (1 + sized))
 
 
-cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length,
-                    Py_ssize_t margin, Py_ssize_t span, bint sized, double* scratch) noexcept nogil:
+cdef Ladder ladder_at(double* start, Py_ssize_t spacing) noexcept nogil:
+    cdef Ladder ladder
+    ladder.finest, ladder.turns[0], ladder.turns[1] = start, start + spacing, start + 2 * spacing
+    return ladder
+
+
+cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
+                    Py_ssize_t span, bint sized, double* scratch) noexcept nogil:
     """Divide scratch memory into arrays whose indices run from −margin to span − margin."""
-    cdef Py_ssize_t spacing = padded(span + 8)
-    cdef double* origin = scratch + (margin + 7) // 8 * 8
-    cdef double* sums = origin + 2 * spacing
-    cdef double* sizes = sums + count * spacing if sized else NULL
-    return Levels(policy, base, count, shift, length, spacing, sums, sizes, origin, origin + spacing)
+    cdef Levels levels
+    cdef Py_ssize_t spacing = (span + 8 + 511) // 512 * 512 + PAD
+    levels.policy, levels.base, levels.count, levels.shift, levels.length = policy, base, count, shift, length
+    levels.spacing = spacing
+    levels.corrections = scratch + (margin + 7) // 8 * 8
+    levels.sums = ladder_at(levels.corrections + spacing + OFF, spacing)
+    levels.gains = levels.losses = levels.corrections + 4 * spacing + OFF
+    memset(&levels.sizes, 0, sizeof(Ladder))
+    if sized:
+        levels.sizes = ladder_at(levels.losses + count * spacing, spacing)
+        levels.gains = levels.losses + (count + 3) * spacing
+    return levels
+
+
+cdef inline double* rung(const Ladder* ladder, int level) noexcept nogil:
+    return ladder.turns[level % 2] if level else ladder.finest
+
+
+cdef inline void climb(const Ladder* ladder, int level, Py_ssize_t shift, Py_ssize_t start,
+                       Py_ssize_t stop) noexcept nogil:
+    cdef const double* below = rung(ladder, level) + start
+    if start < stop:
+        loops.add(below, below + shift, rung(ladder, level + 1) + start, stop - start)
 
 
 cdef inline void compare(const Levels* levels, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef Py_ssize_t at = level * levels.spacing + start, shift = levels.shift << level
     cdef Rule rule = rule_at(levels.policy, levels.base + level + 1)
-    cdef Blocks blocks = Blocks(levels.sums + at, levels.sums + at + shift, NULL, NULL,
-                                power_of_two(levels.base + level))
-    if levels.sizes != NULL:
-        blocks.left_sizes = levels.sizes + at
-        blocks.right_sizes = levels.sizes + at + shift
-    loops.compare(&rule, &blocks, levels.left + start, levels.right + start, stop - start)
+    cdef const double* sums = rung(&levels.sums, level) + start
+    cdef Blocks blocks = Blocks(sums, sums + shift, NULL, NULL, power_of_two(levels.base + level))
+    if levels.sizes.finest != NULL:
+        blocks.left_sizes = rung(&levels.sizes, level) + start
+        blocks.right_sizes = blocks.left_sizes + shift
+    if start < stop:
+        loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + start, levels.losses + at, levels.gains + at,
+                      stop - start)
 
 
-cdef double* sum_window(const Levels* levels, double* sums, Py_ssize_t start, Py_ssize_t stop, int count,
-                        int arrays) noexcept nogil:
-    """Sum `count` levels up from the finest, which is known on [start, stop), and return the last. Levels take
-    turns at `arrays` arrays: two are enough when only the last level is wanted."""
-    cdef Py_ssize_t front = start, first, last, shift
-    cdef double* finer
+cdef inline void descend(Levels* levels, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef Py_ssize_t at = level * levels.spacing + start, shift = levels.shift << level
+    levels.corrections -= shift
+    if start < stop:
+        loops.descend(levels.corrections + start, shift, levels.losses + at, levels.gains + at - shift, stop - start)
+
+
+cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil:
+    """The sums `count` levels up on [0, length), two levels at a time. The finest are known on
+    [0, length + shift · 2^count), and `out`, which may be the same array, has as much room."""
+    cdef Py_ssize_t first, last, step, reach = shift << count, front = 0
+    cdef const double* below
     cdef int level
-    while front < stop:
-        front += WAVE
-        for level in range(count):
-            shift = levels.shift << level
-            first = max(start, front - WAVE - 2 * shift)
-            last = (front if front < stop else stop + levels.shift) - 2 * shift
-            if first >= last:
-                break
-            finer = sums + level % arrays * levels.spacing + first
-            loops.add(finer, finer + shift, sums + (level + 1) % arrays * levels.spacing + first, last - first)
-    return sums + count % arrays * levels.spacing
+    while front < length + reach:
+        front = min(front + 2 * WAVE, length + reach)
+        below = finest
+        for level in range(0, count, 2):
+            step = shift << min(level + 2, count)
+            first, last = max((front - 1) // (2 * WAVE) * 2 * WAVE - step, 0), front - step
+            if first < last and level + 1 < count:
+                loops.add_four(below + first, shift << level, out + first, last - first)
+            elif first < last:
+                loops.add(below + first, below + first + (shift << level), out + first, last - first)
+            below = out
+
+
+cdef void ascend_wave(const Levels* levels, Py_ssize_t back, Py_ssize_t front) noexcept nogil:
+    """Take in the finest sums on [back, front). Each level lags by its width, and only compares the blocks whose
+    losses and gains will be wanted."""
+    cdef Py_ssize_t first, last, shift, reach = levels.shift << levels.count
+    cdef int level
+    for level in range(levels.count):
+        shift = levels.shift << level
+        first, last = max(back - 2 * shift, -reach), front - 2 * shift
+        compare(levels, level, max(first, -2 * shift), min(last, levels.length))
+        if level + 1 < levels.count:
+            climb(&levels.sums, level, shift, first, min(last, -2 * shift))
+            climb(&levels.sums, level, shift, max(first, levels.length), last)
+            if levels.sizes.finest != NULL:
+                climb(&levels.sizes, level, shift, first, last)
 
 
 cdef void correct_window(Levels* levels) noexcept nogil:
     """Find the corrections on [0, length). With reach = shift · 2^count, this needs the finest sums on
-    [−reach, length + reach), and the corrections from above in `left` on [−reach, length)."""
-    cdef Py_ssize_t reach = levels.shift << levels.count, start = -reach, stop, shift
-    cdef double* top = levels.right
+    [−reach, length + reach), and the corrections from above on [−reach, length)."""
+    cdef Py_ssize_t reach = levels.shift << levels.count, back = -reach, front
+    cdef double* top = levels.corrections
     cdef int level
-    sum_window(levels, levels.sums, -reach, levels.length + reach, levels.count - 1, levels.count)
-    if levels.sizes != NULL:
-        sum_window(levels, levels.sizes, -reach, levels.length + reach, levels.count - 1, levels.count)
-    while start < levels.length:
-        stop = min(start + WAVE, levels.length)
-        memcpy(top + start, levels.left + start, (stop - start) * sizeof(double))
-        levels.right = top
+    while back < levels.length + reach:
+        front = min(back + WAVE, levels.length + reach)
+        ascend_wave(levels, back, front)
+        levels.corrections = top
         for level in range(levels.count - 1, -1, -1):
-            shift = levels.shift << level
-            if stop > -2 * shift:
-                compare(levels, level, max(start, -2 * shift), stop)
-            levels.right -= shift
-        start = stop
+            descend(levels, level, max(back - reach, -(levels.shift << level)), front - reach)
+        back = front
 
 
-cdef inline void mirror(double* target, const double* source, Py_ssize_t pivot, Py_ssize_t start,
+cdef inline void mirror(double* target, const double* source, double sign, Py_ssize_t pivot, Py_ssize_t start,
                         Py_ssize_t stop) noexcept nogil:
-    loops.load(<const char*> (source + pivot - start), -8, FLOAT64, target + start, stop - start)
+    if start < stop:
+        loops.reverse(source + pivot - start, sign, target + start, stop - start)
 
 
-cdef void sum_circle(const Levels* levels, double* sums, bint mirrored) noexcept nogil:
-    cdef Py_ssize_t n = levels.length, shift, first
-    cdef int level
-    for level in range(levels.count):
-        shift = levels.shift << level
-        if mirrored:
-            mirror(sums, sums, -shift, -shift, -(shift // 2))
-            mirror(sums, sums, 2 * n - shift, n + 1 - (shift + 1) // 2, n + 1)
-        else:
-            memcpy(sums + n, sums, shift * sizeof(double))
-        if level + 1 < levels.count:
-            first = -shift if mirrored else 0
-            loops.add(sums + first, sums + first + shift, sums + first + levels.spacing, n + mirrored)
-            sums += levels.spacing
+cdef inline void widen_sums(double* sums, Py_ssize_t n, Py_ssize_t shift, bint mirrored) noexcept nogil:
+    if mirrored:
+        mirror(sums, sums, 1, -shift, -shift, -(shift // 2))
+        mirror(sums, sums, 1, 2 * n - shift, n + 1 - (shift + 1) // 2, n + 1)
+    else:
+        memcpy(sums + n, sums, shift * sizeof(double))
+
+
+cdef inline void widen_pair(double* as_left, double* as_right, double sign, Py_ssize_t n, Py_ssize_t shift,
+                            bint mirrored) noexcept nogil:
+    """In a mirror, a comparison's left block is its right one."""
+    if mirrored:
+        mirror(as_left, as_right, sign, 2 * n - 2 * shift, n + 1 - shift, n + 1 - shift + shift // 2)
+        mirror(as_right, as_left, sign, -2 * shift, -shift - shift // 2, -shift)
+    else:
+        memcpy(as_right - shift, as_right + n - shift, shift * sizeof(double))
 
 
 cdef void correct_circle(Levels* levels, bint mirrored) noexcept nogil:
-    """Find the corrections on [0, n) when the finest sums there are the whole period, or half of a mirrored
-    one. Each level then borrows its margins from itself, and none is computed twice. Blocks of width w are
-    mirror images when their indices add up to −w or 2n − w, so level j needs only i = −h … n − h."""
-    cdef Py_ssize_t n = levels.length, shift = levels.shift << levels.count >> 1
-    cdef Py_ssize_t first = -shift if mirrored else 0
+    """Find the corrections on [0, n) when the finest sums there are the whole period, or half of a mirrored one.
+    Each level then borrows its margins from itself, and none is computed twice. Blocks of width w are mirror images
+    when their indices add up to −w or 2n − w, so a level with shift h needs only i = −h … n − h."""
+    cdef Py_ssize_t shift, first = 0, n = levels.length
     cdef int level
-    sum_circle(levels, levels.sums, mirrored)
-    if levels.sizes != NULL:
-        sum_circle(levels, levels.sizes, mirrored)
-    memset(levels.left + first, 0, (n + 1) * sizeof(double))
-    memset(levels.right + first, 0, (n + 1) * sizeof(double))
+    for level in range(levels.count):
+        shift = levels.shift << level
+        first = -shift if mirrored else 0
+        widen_sums(rung(&levels.sums, level), n, shift, mirrored)
+        if levels.sizes.finest != NULL:
+            widen_sums(rung(&levels.sizes, level), n, shift, mirrored)
+            climb(&levels.sizes, level, shift, first, first + n + mirrored)
+        compare(levels, level, first, first + n + mirrored)
+    memset(levels.corrections + first, 0, (n + mirrored) * sizeof(double))
     for level in range(levels.count - 1, -1, -1):
         shift = levels.shift << level
-        if mirrored:
-            compare(levels, level, -shift, n + 1 - shift)
-            mirror(levels.left, levels.right, 2 * n - 2 * shift, n + 1 - shift, n + 1 - shift + shift // 2)
-            mirror(levels.right, levels.left, -2 * shift, -shift - shift // 2, -shift)
-        else:
-            compare(levels, level, 0, n)
-            memcpy(levels.right - shift, levels.right + n - shift, shift * sizeof(double))
-        levels.right -= shift
+        first = -(shift // 2) if mirrored else 0
+        widen_pair(levels.losses + level * levels.spacing, levels.gains + level * levels.spacing, -1, n, shift, mirrored)
+        widen_pair(levels.corrections, levels.corrections, 1, n, shift, mirrored)
+        descend(levels, level, first, first + n + (mirrored and level > 0))

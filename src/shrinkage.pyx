@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 
 from haarlr._kernels.newton cimport maximize, row_start
 from haarlr._kernels.team cimport allocate, for_each, pieces, release, run_rows, stopped
-from haarlr._kernels.vector cimport MIXTURE_BLOCK, loops
+from haarlr._kernels.vector cimport LANES, MIXTURE_BLOCK, loops
 
 cdef enum:
     FEW = 2048              # so few estimates are fitted as they are
@@ -179,14 +179,23 @@ cdef void fill_block(Py_ssize_t points, double* counts, double* squares, double*
         counts[i], squares[i], variances[i] = 0, squares[0], variances[0]
 
 
+cdef void add_lanes(const double* lanes, Py_ssize_t size, double* sums) noexcept nogil:
+    cdef Py_ssize_t i, lane
+    for i in range(size):
+        sums[i] = 0
+        for lane in range(LANES):
+            sums[i] += lanes[i * LANES + lane]
+
+
 cdef void score_points(void* data, const double* weights, double* sums, Team* team) noexcept nogil:
     cdef Fit* fit = <Fit*> data
-    cdef Py_ssize_t block
+    cdef Py_ssize_t block, size = row_start(fit.components)
     cdef const double* counts
-    memset(sums, 0, row_start(fit.components) * sizeof(double))
+    memset(fit.partial, 0, LANES * size * sizeof(double))
     for block in range(pieces(fit.points, MIXTURE_BLOCK)):
         counts = fit.blocks + block * (1 + fit.components) * MIXTURE_BLOCK
-        loops.score(counts + MIXTURE_BLOCK, counts, weights, fit.components, sums)
+        loops.score(counts + MIXTURE_BLOCK, counts, weights, fit.components, fit.partial)
+    add_lanes(fit.partial, size, sums)
 
 
 cdef bint fit_points(Fit* fit, double* weights, int most_steps, Team* team) noexcept nogil:
@@ -204,8 +213,10 @@ cdef bint fit_points(Fit* fit, double* weights, int most_steps, Team* team) noex
     else:
         fit.points = gather_cells(fit, counts, squares, variances, team)
     fill_block(fit.points, counts, squares, variances)
-    fit.blocks = allocate(team, (fit.points + MIXTURE_BLOCK) * (1 + fit.components))
+    cdef Py_ssize_t room = pieces(fit.points, MIXTURE_BLOCK) * MIXTURE_BLOCK * (1 + fit.components)
+    fit.blocks = allocate(team, room + LANES * row_start(fit.components))
     if fit.blocks != NULL:
+        fit.partial = fit.blocks + room
         for index in range(pieces(fit.points, MIXTURE_BLOCK)):
             start = index * MIXTURE_BLOCK
             block = fit.blocks + start * (1 + fit.components)
@@ -227,14 +238,14 @@ cdef void score_slice(void* job, Py_ssize_t index, double* scratch, Team* team) 
     cdef double* variances = scratch + 2 * MIXTURE_BLOCK
     cdef double* table = scratch + 3 * MIXTURE_BLOCK
     cdef double* sums = table + fit.components * MIXTURE_BLOCK
-    memset(sums, 0, size * sizeof(double))
+    memset(sums, 0, LANES * size * sizeof(double))
     while start < stop and not (fit.components > 32 and stopped(team)):
         points = gather(fit, &start, stop, MIXTURE_BLOCK, counts, squares, variances)
         if points:
             fill_block(points, counts, squares, variances)
             loops.likelihoods(squares, variances, fit.grid, fit.components, table)
             loops.score(table, counts, fit.weights, fit.components, sums)
-    memcpy(fit.partial + index * size, sums, size * sizeof(double))
+    add_lanes(sums, size, fit.partial + index * size)
 
 
 cdef void score_all(void* data, const double* weights, double* sums, Team* team) noexcept nogil:
@@ -242,7 +253,7 @@ cdef void score_all(void* data, const double* weights, double* sums, Team* team)
     cdef Py_ssize_t index, i, size = row_start(fit.components)
     fit.weights = weights
     for_each(team, fit.slices, 2.0 * fit.components * fit.count / fit.slices,
-             (3 + fit.components) * MIXTURE_BLOCK + size, score_slice, fit)
+             (3 + fit.components) * MIXTURE_BLOCK + LANES * size, score_slice, fit)
     memset(sums, 0, size * sizeof(double))
     for index in range(0 if stopped(team) else fit.slices):
         for i in range(size):

@@ -96,11 +96,12 @@ cdef void add_tile(void* context, Py_ssize_t index, double* scratch, Team* team)
     cdef Round* spins = <Round*> context
     cdef const Job* job = spins.job
     cdef Py_ssize_t k, shift, start = index * TILE, count = min(<Py_ssize_t> TILE, spins.values.length - start)
+    cdef double* total = spins.total + start
     cdef Series result
     for k in range(spins.count):
         result = doubles(spins.results + k * padded(job.period), job.period, PERIODIC)
         shift = job.shifts[(spins.first + k) % job.shift_count]
-        loops.accumulate(view(&result, (start + shift) % job.period, count, scratch), spins.total + start, count)
+        loops.add(total, view(&result, (start + shift) % job.period, count, scratch), total, count)
 
 
 cdef void spin_row(void* context, Py_ssize_t row, double* scratch, Team* team) noexcept nogil:

@@ -16,19 +16,16 @@ from libc.string cimport memset
 from haarlr._kernels.levels cimport (
     Levels, correct_circle, correct_window, lay_out, scratch_for, sum_window,
 )
-from haarlr._kernels.series cimport MIRRORED, PERIODIC, PIVOTED, doubles, read, read_counts, window, write
+from haarlr._kernels.series cimport MIRRORED, PERIODIC, PIVOTED, doubles, read, read_counts, view, window, write
 from haarlr._kernels.team cimport (
     allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped,
 )
-from haarlr._kernels.vector cimport FLOAT64, loops
+from haarlr._kernels.vector cimport loops
 
-cdef enum:
-    SHORT = 4096          # a series this short is one tile
-    TILE = 8192           # positions in a tile, margins aside
-    FIRST_LEVELS = 10     # the most levels in the first, a middle and the last stage
-    MIDDLE_LEVELS = 6
-    LAST_LEVELS = 9
-    SEGMENT = 1 << 19     # with few levels, a long series is done this many bins at a time
+cdef int SHORT = 4096, TILE = 8192, FIRST_LEVELS = 10, MIDDLE_LEVELS = 6, LAST_LEVELS = 9, SEGMENT = 1 << 19, WIDEST=64, NARROWEST=8
+def tune(*a):
+    global SHORT, TILE, FIRST_LEVELS, MIDDLE_LEVELS, LAST_LEVELS, WIDEST, NARROWEST
+    SHORT, TILE, FIRST_LEVELS, MIDDLE_LEVELS, LAST_LEVELS, WIDEST, NARROWEST = a
 
 
 cdef struct Job:
@@ -82,43 +79,64 @@ cdef Tile tile_of(const Stage* stage, Py_ssize_t index) noexcept nogil:
 
 
 cdef void gather(const Job* job, const double* stored, Tile tile, double* out) noexcept nogil:
+    """Rows that lie wholly in one direction are copied together; the few that cross an end are read one by one."""
     cdef Series series = doubles(stored, job.n + job.mirrored, PIVOTED if job.mirrored else PERIODIC)
-    cdef Py_ssize_t row
+    cdef Py_ssize_t at, rows, period = job.n * (1 + job.mirrored)
     if tile.step == 1:
         read(&series, tile.start, tile.rows, out)
         return
-    for row in range(tile.rows):
-        read(&series, tile.start + row * tile.step, tile.width, out + row * tile.width)
+    while tile.rows > 0:
+        at = (tile.start % period + period) % period
+        rows = min(tile.rows, rows_before(series.length if at < series.length else period, at, tile))
+        if rows == 0:
+            rows = 1
+            read(&series, at, tile.width, out)
+        elif at < series.length:
+            loops.copy_rows(stored + at, tile.step, False, out, tile.width, rows, tile.width)
+        else:
+            loops.copy_rows(stored + period - at, -tile.step, True, out, tile.width, rows, tile.width)
+        tile = moved(tile, rows * tile.step, -rows)
+        out += rows * tile.width
 
 
 cdef void scatter(const Job* job, const double* values, Tile tile, double* stored) noexcept nogil:
-    cdef Py_ssize_t row, at, count
-    # Columns 0 and H/2 are their own mirror images, and are written going forward only.
+    """A row before position 0 is stored as its mirror image. Columns 0 and H/2 are their own images, and are
+    written going forward only."""
     cdef bint own_image = 2 * tile.start % tile.step == 0
+    cdef Py_ssize_t rows, width, last, length = job.n + job.mirrored
     if tile.step == 1:
-        tile.rows, tile.width = 1, tile.rows
-    for row in range(tile.rows):
-        at = tile.start + row * tile.step
-        if at >= 0:
-            count = min(tile.width, job.n + job.mirrored - at)
-            if count > 0:
-                loops.load(<const char*> values, 8, FLOAT64, stored + at, count)
+        tile = Tile(tile.start, 1, tile.rows, tile.rows)
+    while tile.rows > 0:
+        last = tile.start + tile.width - 1
+        if tile.start >= 0:
+            rows = max(1, min(tile.rows, rows_before(length, tile.start, tile)))
+            width = min(tile.width, length - tile.start)
+            loops.copy_rows(values, tile.width, False, stored + tile.start, tile.step, rows, width)
         else:
-            count = min(tile.width - own_image, job.n + at + tile.width)
-            if count > 0:
-                loops.load(<const char*> (values + tile.width - 1), -8, FLOAT64,
-                           stored - (at + tile.width - 1), count)
-        values += tile.width
+            rows = 1 if -tile.start >= length else min(tile.rows, rows_before(0, tile.start, tile))
+            width = min(tile.width - own_image, length + last)
+            loops.copy_rows(values + tile.width - 1, tile.width, True, stored - last, -tile.step, rows, width)
+        tile = moved(tile, rows * tile.step, -rows)
+        values += rows * tile.width
 
 
-cdef void gather_finest(const Stage* stage, Tile tile, const Levels* levels, Py_ssize_t at) noexcept nogil:
-    cdef double* sizes = levels.sizes + at if levels.sizes != NULL else NULL
+cdef inline Py_ssize_t rows_before(Py_ssize_t stop, Py_ssize_t start, Tile tile) noexcept nogil:
+    """How many rows from position `start` on end before position `stop`."""
+    return max(0, stop - start - tile.width + tile.step) // tile.step
+
+
+cdef double* gather_finest(const Stage* stage, Tile tile, double* sums, double* sizes) noexcept nogil:
+    """Returns where the sums are. Plain bins that can be used where they lie are not copied."""
+    cdef const Job* job = stage.job
+    if stage.base == 0 and not job.counts.sized:
+        return <double*> view(&job.counts.values, job.origin + tile.start, tile.rows, sums)
     if stage.base == 0:
-        read_counts(stage.job.counts, stage.job.origin + tile.start, tile.rows, levels.sums + at, sizes)
-        return
-    gather(stage.job, stage.finer.sums, tile, levels.sums + at)
-    if sizes != NULL:
-        gather(stage.job, stage.finer.sizes, tile, sizes)
+        read_counts(job.counts, job.origin + tile.start, tile.rows, sums, sizes)
+        return sums
+    gather(job, stage.finer.sums, tile, sums)
+    if job.counts.sized:
+        gather(job, stage.finer.sizes, tile, sizes)
+    return sums
 
 
 cdef inline Tile moved(Tile tile, Py_ssize_t by, Py_ssize_t more_rows) noexcept nogil:
@@ -134,50 +152,51 @@ cdef void sum_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noe
     """Store the sums that the next stage starts from."""
     cdef const Stage* stage = <Stage*> job
     cdef Tile tile = tile_of(stage, index)
-    cdef Tile source = moved(tile, -centre_offset(stage), power_of_two(stage.count) - 1)
-    cdef Py_ssize_t stop = source.rows * tile.width
-    cdef Levels levels = lay_out(stage.job.policy, stage.base, 2, tile.width, stop, 0, stage.span,
-                                 stage.job.counts.sized, scratch)
-    gather_finest(stage, source, &levels, 0)
-    scatter(stage.job, sum_window(&levels, levels.sums, 0, stop, stage.count, 2), tile, stage.coarser.sums)
-    if levels.sizes != NULL:
-        scatter(stage.job, sum_window(&levels, levels.sizes, 0, stop, stage.count, 2), tile,
-                stage.coarser.sizes)
+    cdef Py_ssize_t length = tile.rows * tile.width
+    cdef double* sizes = scratch + stage.span
+    cdef double* sums = gather_finest(stage, moved(tile, -centre_offset(stage), power_of_two(stage.count)), scratch, sizes)
+    sum_window(sums, length, tile.width, stage.count, scratch)
+    scatter(stage.job, scratch, tile, stage.coarser.sums)
+    if stage.job.counts.sized:
+        sum_window(sizes, length, tile.width, stage.count, sizes)
+        scatter(stage.job, sizes, tile, stage.coarser.sizes)
 
 
-cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start, double* spare) noexcept nogil:
-    cdef double* estimate = window(job.out, start, spare)
-    loops.finish(levels.sums, levels.sizes, levels.left, levels.right, job.policy.low, job.policy.high,
-                 estimate, levels.length)
+cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start) noexcept nogil:
+    cdef double* estimate = window(job.out, start, levels.losses)
+    loops.finish(levels.sums.finest, levels.sizes.finest, levels.corrections, job.policy.low, job.policy.high, estimate,
+                 levels.length)
     write(job.out, start, levels.length, estimate)
 
 
 cdef void correct_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     """Bring the corrections down through a stage."""
     cdef const Stage* stage = <Stage*> job
+    cdef bint sized = stage.job.counts.sized
     cdef Tile tile = tile_of(stage, index)
     cdef Py_ssize_t halo = 0 if stage.circle else power_of_two(stage.count), reach = halo * tile.width
     cdef Py_ssize_t length = tile.rows * tile.width, margin = length if stage.circle else reach
-    cdef Levels levels = lay_out(stage.job.policy, stage.base, stage.count, tile.width, length, margin,
-                                 stage.span, stage.job.counts.sized, scratch + stage.span)
-    gather_finest(stage, moved(tile, -halo * tile.step, 2 * halo), &levels, -reach)
+    cdef Levels levels = lay_out(stage.job.policy, stage.base, stage.count, tile.width, length, margin, stage.span,
+                                 sized, scratch)
+    cdef double* sizes = levels.sizes.finest - reach if sized else NULL
+    levels.sums.finest = gather_finest(stage, moved(tile, -halo * tile.step, 2 * halo), levels.sums.finest - reach,
+                                       sizes) + reach
     if stage.circle:
         correct_circle(&levels, False)
     else:
         if stage.coarser.corrections != NULL:
-            gather(stage.job, stage.coarser.corrections,
-                   moved(tile, centre_offset(stage) - halo * tile.step, halo), levels.left - reach)
+            gather(stage.job, stage.coarser.corrections, moved(tile, centre_offset(stage) - halo * tile.step, halo),
+                   levels.corrections - reach)
         else:
-            memset(levels.left - reach, 0, (reach + length) * sizeof(double))
+            memset(levels.corrections - reach, 0, (reach + length) * sizeof(double))
         correct_window(&levels)
 
     if stage.base == 0:
-        write_estimate(stage.job, &levels, stage.job.origin + tile.start, scratch)
+        write_estimate(stage.job, &levels, stage.job.origin + tile.start)
         return
-    loops.finish(NULL, NULL, levels.left, levels.right, 0, 0, scratch, length)
-    scatter(stage.job, scratch, tile, stage.finer.corrections)
+    scatter(stage.job, levels.corrections, tile, stage.finer.corrections)
     if stage.circle and stage.job.mirrored:  # position n is position −n again
-        scatter(stage.job, scratch, Tile(tile.start + 2 * stage.job.n, 1, tile.width, tile.step),
+        scatter(stage.job, levels.corrections, Tile(stage.job.n * 2 + tile.start, 1, tile.width, tile.step),
                 stage.finer.corrections)
 
 
@@ -198,7 +217,7 @@ cdef Stage plan(const Job* job, int base, Stored finer) noexcept nogil:
         stage.stop_row = job.n // step
     stage.width = 1
     if base:
-        stage.width = min(64, max(8, TILE >> (stage.count + 2 * (not stage.circle))))
+        stage.width = min(WIDEST, max(NARROWEST, TILE >> (stage.count + 2 * (not stage.circle))))
     stage.strips = step // (2 * stage.width) + 1 if job.mirrored and base else step // stage.width
     stage.tile_rows = min(max(TILE // stage.width, 2 << stage.count), stage.stop_row - stage.first_row)
     if stage.circle:
@@ -213,10 +232,9 @@ cdef void for_each_tile(const Stage* stage, bint correcting, Team* team) noexcep
     cdef double cost = stage.tile_rows * stage.width * (2 + (0.6 if correcting else 0.1) * stage.count)
     cdef bint sized = stage.job.counts.sized
     if correcting:
-        for_each(team, tiles, cost, stage.span + scratch_for(stage.span, stage.count, sized), correct_tile,
-                 <void*> stage)
+        for_each(team, tiles, cost, scratch_for(stage.span, stage.count, sized), correct_tile, <void*> stage)
     else:
-        for_each(team, tiles, cost, scratch_for(stage.span, 2, sized), sum_tile, <void*> stage)
+        for_each(team, tiles, cost, 2 * stage.span, sum_tile, <void*> stage)
 
 
 cdef void run_stages(const Job* job, int base, Stored finer, Team* team) noexcept nogil:
@@ -242,14 +260,13 @@ cdef void run_stages(const Job* job, int base, Stored finer, Team* team) noexcep
 
 cdef void smooth_short(const Job* job, Team* team) noexcept nogil:
     cdef Py_ssize_t n = job.n, margin = 2 * n, span = 7 * n // 2 + 1
-    cdef double* scratch = allocate(team, padded(n) + scratch_for(span, job.levels, job.counts.sized))
+    cdef double* scratch = allocate(team, scratch_for(span, job.levels, job.counts.sized))
     if scratch == NULL:
         return
-    cdef Levels levels = lay_out(job.policy, 0, job.levels, 1, n, margin, span, job.counts.sized,
-                                 scratch + padded(n))
-    read_counts(job.counts, 0, n, levels.sums, levels.sizes)
+    cdef Levels levels = lay_out(job.policy, 0, job.levels, 1, n, margin, span, job.counts.sized, scratch)
+    read_counts(job.counts, 0, n, levels.sums.finest, levels.sizes.finest)
     correct_circle(&levels, job.mirrored)
-    write_estimate(job, &levels, 0, scratch)
+    write_estimate(job, &levels, 0)
     release(scratch)
 
 

@@ -7,7 +7,7 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        MIXTURE_BLOCK
+        MIXTURE_BLOCK, LANES
 
     ctypedef struct Rule:
         int family
@@ -33,13 +33,15 @@ cdef extern from "vector/loops.h" nogil:
         int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
         void (*mark_gaps)(double*, double*, ptrdiff_t) noexcept nogil
         void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
-        void (*accumulate)(const double*, double*, ptrdiff_t) noexcept nogil
+        void (*add_four)(const double*, ptrdiff_t, double*, ptrdiff_t) noexcept nogil
+        void (*reverse)(const double*, double, double*, ptrdiff_t) noexcept nogil
+        void (*copy_rows)(const double*, ptrdiff_t, int, double*, ptrdiff_t, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
-        void (*compare)(const Rule*, const Blocks*, double*, double*, ptrdiff_t) noexcept nogil
-        void (*finish)(const double*, const double*, const double*, const double*, double, double, double*,
-                       ptrdiff_t) noexcept nogil
+        void (*compare)(const Rule*, const Blocks*, double*, double*, double*, ptrdiff_t) noexcept nogil
+        void (*descend)(double*, ptrdiff_t, const double*, const double*, ptrdiff_t) noexcept nogil
+        void (*finish)(const double*, const double*, const double*, double, double, double*, ptrdiff_t) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

@@ -61,12 +61,35 @@ static void mark_gaps(double *restrict values, double *restrict sizes, ptrdiff_t
     }
 }
 
-static void add(const double *a, const double *b, double *restrict out, ptrdiff_t count) {
-    EACH(i, count) out[i] = a[i] + b[i];
+/* `out` may be `a`, and `b` may then lie further on in the same array. */
+static void add(const double *a, const double *b, double *out, ptrdiff_t count) {
+    READS_AHEAD EACH(i, count) out[i] = a[i] + b[i];
 }
 
-static void accumulate(const double *values, double *restrict total, ptrdiff_t count) {
-    EACH(i, count) total[i] += values[i];
+/* out[i] = the sum of four values `shift` apart from values[i] on. `out` may be the values. */
+static void add_four(const double *values, ptrdiff_t shift, double *out, ptrdiff_t count) {
+    READS_AHEAD EACH(i, count) out[i] = values[i] + values[i + shift] + values[i + 2 * shift] + values[i + 3 * shift];
+}
+
+/* out[i] = sign · last[−i] */
+static void reverse(const double *last, double sign, double *restrict out, ptrdiff_t count) {
+    EACH(i, count) out[i] = sign * last[-i];
+}
+
+/* Copy a strip of a table, each row backwards from its start if `reversed`. Rows lie too far apart for the
+ * processor to see the pattern, so they are fetched ahead. */
+static void copy_rows(const double *restrict source, ptrdiff_t source_step, int reversed, double *restrict target,
+                      ptrdiff_t target_step, ptrdiff_t rows, ptrdiff_t width) {
+    for (ptrdiff_t row = 0; row < rows; row++, source += source_step, target += target_step) {
+        ptrdiff_t ahead = at_most(rows - 1 - row, 4), done = 0;
+        for (; done + 8 <= width; done += 8) {
+            PREFETCH(source + ahead * source_step + (reversed ? -done - 7 : done + 7));
+            PREFETCH(target + ahead * target_step + done + 7);
+            if (reversed) UNROLL_LAST EACH(i, 8) target[done + i] = source[-done - i];
+            else UNROLL_LAST EACH(i, 8) target[done + i] = source[done + i];
+        }
+        for (; done < width; done++) target[done] = source[reversed ? -done : done];
+    }
 }
 
 /* out[i] = Σₜ weights[t] inputs[t][i], for runs short enough that the sums stay in registers. */

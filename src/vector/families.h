@@ -12,6 +12,8 @@
     default: loop(BINOMIAL, __VA_ARGS__);                                    \
     }
 
+enum { RUN = 128 }; /* comparisons that are worked on at a time, in arrays on the stack */
+
 /* V(m) */
 INLINE double variance(int family, double p, double m) {
     switch (family) {
@@ -62,21 +64,25 @@ INLINE double fisz(int family, double p, double detail, double m) {
     return family != BINOMIAL || v > 0 ? f : 0;
 }
 
-/* g² = n₁ D(m₁, m) + n₂ D(m₂, m) */
-INLINE double deviance(int family, double p, double m1, double m2, double m, double n1, double n2) {
-    return larger(2 * n1 * half_deviance(family, p, m1, m) + 2 * n2 * half_deviance(family, p, m2, m), 0);
+/* gap²/V(m) */
+INLINE double standardized_square(int family, double p, double gap, double m) {
+    return family == CHI_SQUARED ? p / 2 * square(gap / m) : gap * (gap / variance(family, p, m));
 }
 
-/* d, f or g for blocks of sizes n₁ and n₂ with means m₁ and m₂ and pooled mean m. `root` is √(n₁n₂/(n₁ + n₂)). */
-INLINE double statistic(int family, int kind, double p, double m1, double m2, double m, double n1, double n2,
-                        double root) {
-    double detail = root * (m1 - m2);
-    if (kind == HAAR) return detail;
-    if (kind == BINOMIAL_TREE) return m > 0 ? n1 * m1 / (n1 * m1 + n2 * m2) : 0.5;
-    if (kind == FISZ) return fisz(family, p, detail, m);
-    double g2 = deviance(family, p, m1, m2, m, n1, n2), g = copysign(g2 * inverse_root(g2), detail);
-    /* A chi-squared block of zeros makes g infinite, so f stands in. */
-    return family == CHI_SQUARED && smaller(m1, m2) <= TINY ? fisz(family, p, detail, m) : g;
+INLINE void half_deviance_each(int family, double p, const double *a, const double *m, double *restrict out,
+                               ptrdiff_t count) {
+    EACH(i, count) out[i] = half_deviance(family, p, a[i], m[i]);
+}
+
+/* D(a, m)/2 for a run. The logarithms get a loop of their own, because short loops overlap better than long ones. */
+static void half_deviances(const Rule *rule, const double *a, const double *m, double *out, ptrdiff_t count) {
+    WITH_FAMILY(rule, half_deviance_each, rule->parameter, a, m, out, count)
+}
+
+/* g, from g²/2 and the Haar detail. A chi-squared block of zeros makes g infinite, so f stands in. */
+INLINE double likelihood_ratio(int family, double p, double half_g2, double detail, double least_mean, double m) {
+    double g2 = 2 * larger(half_g2, 0), g = copysign(g2 * inverse_root(g2), detail);
+    return family == CHI_SQUARED && least_mean <= TINY ? fisz(family, p, detail, m) : g;
 }
 
 /* Bounds on g² that need no logarithm. A block whose mean lies a fraction u above the pooled mean contributes

@@ -14,8 +14,8 @@
 #define TABLE(name) JOIN(haarlr_loops_, name)
 
 const Loops TABLE(INSTRUCTION_SET) = {
-    load, store, any_outside, mark_gaps, add, accumulate, filter, removed, recentre,
-    compare, finish, merge_pairs, smooth_pairs,
+    load, store, any_outside, mark_gaps, add, add_four, reverse, copy_rows, filter, removed, recentre,
+    compare, descend, finish, merge_pairs, smooth_pairs,
     analyse, synthesize,
     likelihoods, score, posterior,
     log_odds, split, mix,

@@ -12,7 +12,7 @@ enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
 enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
-enum { MIXTURE_BLOCK = 128 };                                   /* estimates in a block of likelihoods */
+enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
 
 /* How to compare two blocks, and what to do with the outcome. */
 typedef struct {
@@ -23,7 +23,7 @@ typedef struct {
     double threshold;
 } Rule;
 
-/* A run of neighbouring blocks. The sizes are NULL where every block has `size` bins. */
+/* A run of neighbouring blocks of `size` bins. Their sizes are NULL unless there are gaps or exposures. */
 typedef struct {
     const double *left, *right;
     const double *left_sizes, *right_sizes;
@@ -42,15 +42,20 @@ typedef struct {
     int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
     void (*mark_gaps)(double *values, double *sizes, ptrdiff_t count);
     void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
-    void (*accumulate)(const double *values, double *total, ptrdiff_t count);
+    void (*add_four)(const double *values, ptrdiff_t shift, double *out, ptrdiff_t count);
+    void (*reverse)(const double *last, double sign, double *out, ptrdiff_t count);
+    void (*copy_rows)(const double *source, ptrdiff_t source_step, int reversed, double *target, ptrdiff_t target_step,
+                      ptrdiff_t rows, ptrdiff_t width);
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
 
     /* thresholding.h */
-    void (*compare)(const Rule *rule, const Blocks *blocks, double *left, double *right, ptrdiff_t count);
-    void (*finish)(const double *sums, const double *sizes, const double *left, const double *right, double low,
-                   double high, double *out, ptrdiff_t count);
+    void (*compare)(const Rule *rule, const Blocks *blocks, double *sums, double *lefts, double *rights,
+                    ptrdiff_t count);
+    void (*descend)(double *corrections, ptrdiff_t shift, const double *losses, const double *gains, ptrdiff_t count);
+    void (*finish)(const double *sums, const double *sizes, const double *corrections, double low, double high,
+                   double *out, ptrdiff_t count);
     void (*merge_pairs)(const double *means, const double *sizes, double *parent_means, double *parent_sizes,
                         ptrdiff_t count);
     void (*smooth_pairs)(const Rule *rule, const double *means, const double *sizes, const double *parent_means,

@@ -1,4 +1,5 @@
-/* Elementary functions without branches or tables, so that loops over them vectorize. All are good to a few ulp. */
+/* Elementary functions without branches or tables, so that loops over them vectorize. All are good to a few ulp.
+ * Polynomials are summed in pairs (Estrin's scheme), because a long chain of dependent steps leaves the processor idle. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -10,7 +11,30 @@
 #define INLINE static inline __attribute__((always_inline))
 #endif
 
+#define ALIGNED _Alignas(64)
 #define EACH(i, count) for (ptrdiff_t i = 0; i < (count); i++)
+
+/* For a loop that works in place, and reads only at or ahead of where it writes. */
+#if defined(__clang__)
+#define READS_AHEAD _Pragma("clang loop vectorize(assume_safety)")
+#elif defined(__GNUC__)
+#define READS_AHEAD _Pragma("GCC ivdep")
+#else
+#define READS_AHEAD
+#endif
+
+/* UNROLL_LAST keeps GCC from unrolling a short loop before it has tried to vectorize it. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define UNROLL_LAST _Pragma("GCC unroll 1")
+#else
+#define UNROLL_LAST
+#endif
+
+#ifdef __GNUC__
+#define PREFETCH(address) __builtin_prefetch(address)
+#else
+#define PREFETCH(address) ((void)(address))
+#endif
 
 #define LN2 0.6931471805599453
 #define TINY 1e-300 /* anything smaller counts as zero */
@@ -42,13 +66,20 @@ INLINE double clip(double value, double low, double high) { return smaller(high,
 INLINE double square(double value) { return value * value; }
 INLINE ptrdiff_t at_most(ptrdiff_t count, ptrdiff_t limit) { return count < limit ? count : limit; }
 
-/* 1/√x by Newton's method, several times faster than a vector square root and division. Finite at 0. */
+/* c₀ + c₁x + c₂x² + c₃x³ */
+INLINE double cubic(double x, double x2, double c0, double c1, double c2, double c3) {
+    return multiply_add(x2, multiply_add(x, c3, c2), multiply_add(x, c1, c0));
+}
+
+/* From a guess y at 1/√x, with e = 1 − xy², the series y (1 + e/2 + 3e²/8 + 5e³/16). */
+INLINE double refine_inverse_root(double x, double y) {
+    double e = multiply_add(-(x * y), y, 1);
+    return multiply_add(y * e, multiply_add(e, multiply_add(e, 0.3125, 0.375), 0.5), y);
+}
+
+/* 1/√x, about twice as fast as a vector square root and division. Finite at 0. */
 INLINE double inverse_root(double x) {
-    double half = -0.5 * x, y = from_bits(0x5FE6EB50C7B537A9u - (to_bits(x) >> 1));
-    y *= multiply_add(half * y, y, 1.5);
-    y *= multiply_add(half * y, y, 1.5);
-    y *= multiply_add(half * y, y, 1.5);
-    return multiply_add(y, multiply_add(half * y, y, 0.5), y);
+    return refine_inverse_root(x, refine_inverse_root(x, from_bits(0x5FE6EB50C7B537A9u - (to_bits(x) >> 1))));
 }
 
 /* eˣ for |x| ≤ 700. */
@@ -56,19 +87,10 @@ INLINE double exponential(double x) {
     const double rounder = 0x1.8p52;
     double shifted = multiply_add(x, 1 / LN2, rounder), power = shifted - rounder;
     double r = multiply_add(power, -1.9082149292705877e-10, multiply_add(power, -0.6931471803691238, x));
-    double sum = multiply_add(r, 1.0 / 479001600, 1.0 / 39916800);
-    sum = multiply_add(r, sum, 1.0 / 3628800);
-    sum = multiply_add(r, sum, 1.0 / 362880);
-    sum = multiply_add(r, sum, 1.0 / 40320);
-    sum = multiply_add(r, sum, 1.0 / 5040);
-    sum = multiply_add(r, sum, 1.0 / 720);
-    sum = multiply_add(r, sum, 1.0 / 120);
-    sum = multiply_add(r, sum, 1.0 / 24);
-    sum = multiply_add(r, sum, 1.0 / 6);
-    sum = multiply_add(r, sum, 0.5);
-    sum = multiply_add(r, sum, 1);
-    sum = multiply_add(r, sum, 1);
-    return from_bits(to_bits(sum) + (to_bits(shifted) << 52));
+    double r2 = r * r, r4 = r2 * r2, sum = cubic(r, r2, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600);
+    sum = multiply_add(r4, sum, cubic(r, r2, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320));
+    sum = multiply_add(r4, sum, cubic(r, r2, 1, 1.0 / 2, 1.0 / 6, 1.0 / 24));
+    return from_bits(to_bits(multiply_add(r, sum, 1)) + (to_bits(shifted) << 52));
 }
 
 /* The parts of ln(a/m) = k ln 2 + 2z + tail. `near` is 2ᵏm, with k chosen so that |z| ≤ 0.2 for
@@ -81,15 +103,9 @@ INLINE LogParts log_parts(double a, double m) {
     uint64_t power = (to_bits(a) - to_bits(m) + (1ull << 51)) & (0xFFFull << 52);
     double k = from_bits((power ^ (1ull << 63)) >> 52 | to_bits(0x1p52)) - (0x1p52 + 2048);
     double near = from_bits(to_bits(m) + power), z = (a - near) / (a + near), z2 = z * z;
-    double sum = multiply_add(z2, 2.0 / 21, 2.0 / 19);
-    sum = multiply_add(z2, sum, 2.0 / 17);
-    sum = multiply_add(z2, sum, 2.0 / 15);
-    sum = multiply_add(z2, sum, 2.0 / 13);
-    sum = multiply_add(z2, sum, 2.0 / 11);
-    sum = multiply_add(z2, sum, 2.0 / 9);
-    sum = multiply_add(z2, sum, 2.0 / 7);
-    sum = multiply_add(z2, sum, 2.0 / 5);
-    sum = multiply_add(z2, sum, 2.0 / 3);
+    double z4 = z2 * z2, z8 = z4 * z4, sum = multiply_add(z2, 2.0 / 21, 2.0 / 19);
+    sum = multiply_add(z8, sum, cubic(z2, z4, 2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17));
+    sum = multiply_add(z8, sum, cubic(z2, z4, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9));
     return (LogParts){k * LN2, near, z, z * z2 * sum};
 }
 

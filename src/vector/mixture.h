@@ -1,31 +1,38 @@
 /* Estimates b with variances s² under a prior that mixes zero-mean normals with variances `grid`. */
 
-enum { LANES = 8 };
-
 /* N(b; 0, v), up to a constant, given 1/√v. Beyond 20 standard deviations it is 0. */
 INLINE double normal_density(double b2, double inverse_sd) {
     double exponent = -0.5 * b2 * inverse_sd * inverse_sd;
     return exponent > -200 ? inverse_sd * exponential(larger(exponent, -200)) : 0;
 }
 
-/* table[k][i] = N(bᵢ; 0, sᵢ² + gridₖ) for one block. */
+/* table[k][i] = N(bᵢ; 0, sᵢ² + gridₖ) for one block. Two short loops overlap better than one long one. */
 static void likelihoods(const double *squares, const double *variances, const double *grid, int components,
                         double *restrict table) {
-    for (int k = 0; k < components; k++, table += MIXTURE_BLOCK)
-        EACH(i, MIXTURE_BLOCK) table[i] = normal_density(squares[i], inverse_root(variances[i] + grid[k]));
+    for (int k = 0; k < components; k++, table += MIXTURE_BLOCK) {
+        EACH(i, MIXTURE_BLOCK) table[i] = inverse_root(variances[i] + grid[k]);
+        EACH(i, MIXTURE_BLOCK) table[i] = normal_density(squares[i], table[i]);
+    }
 }
 
-INLINE double block_dot(const double *a, const double *b) {
-    double lanes[LANES] = {0};
-    for (int start = 0; start < MIXTURE_BLOCK; start += LANES)
-        EACH(i, LANES) lanes[i] = multiply_add(a[start + i], b[start + i], lanes[i]);
-    return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) + ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+/* Add the dot product of two blocks to a sum that is held in LANES parts, and return the next sum. */
+INLINE double *add_dot(double *restrict sum, const double *a, const double *b) {
+    UNROLL_LAST EACH(i, LANES) {
+        double even = sum[i], odd = 0;
+        for (int start = 0; start < MIXTURE_BLOCK; start += 2 * LANES) {
+            even = multiply_add(a[start + i], b[start + i], even);
+            odd = multiply_add(a[start + LANES + i], b[start + LANES + i], odd);
+        }
+        sum[i] = even + odd;
+    }
+    return sum + LANES;
 }
 
-/* Add one block's terms to `sums`: the log-likelihood Σᵢ countsᵢ ln Σₖ weightsₖ tableₖᵢ, then for each component
- * its derivative and its row of the lower triangle of the negated Hessian. */
-static void score(const double *table, const double *counts, const double *weights, int components, double *sums) {
-    double mixed[MIXTURE_BLOCK], inverse[MIXTURE_BLOCK], first[MIXTURE_BLOCK], second[MIXTURE_BLOCK];
+/* Add one block's terms to `sums`, each held in LANES parts: the log-likelihood Σᵢ countsᵢ ln Σₖ weightsₖ tableₖᵢ,
+ * then for each component its derivative and its row of the lower triangle of the negated Hessian. */
+static void score(const double *table, const double *counts, const double *weights, int components,
+                  double *restrict sums) {
+    ALIGNED double mixed[MIXTURE_BLOCK], inverse[MIXTURE_BLOCK], first[MIXTURE_BLOCK], second[MIXTURE_BLOCK];
     EACH(i, MIXTURE_BLOCK) mixed[i] = TINY;
     for (int k = 0; k < components; k++)
         if (weights[k] > 0)
@@ -35,12 +42,12 @@ static void score(const double *table, const double *counts, const double *weigh
         first[i] = counts[i] * inverse[i];
         mixed[i] = log_ratio(mixed[i], 1);
     }
-    *sums++ += block_dot(counts, mixed);
+    sums = add_dot(sums, counts, mixed);
     for (int k = 0; k < components; k++) {
         const double *row = table + k * MIXTURE_BLOCK;
-        *sums++ += block_dot(row, first);
+        sums = add_dot(sums, row, first);
         EACH(i, MIXTURE_BLOCK) second[i] = row[i] * inverse[i] * first[i];
-        for (int l = 0; l <= k; l++) *sums++ += block_dot(second, table + l * MIXTURE_BLOCK);
+        for (int l = 0; l <= k; l++) sums = add_dot(sums, second, table + l * MIXTURE_BLOCK);
     }
 }
 

@@ -40,7 +40,7 @@ static void log_odds(const Blocks *b, int smashr, Moments odds, ptrdiff_t count)
 
 /* A child's moments from its parent's, by the delta method. The child has the share p of the counts and the share
  * 1/gain of the exposure; v is the variance of the log-odds. Beyond v = 16, E[p] could be negative. */
-INLINE void descend(int log_scale, double p, double q, double gain, double v, double *mean, double *variance) {
+INLINE void inherit(int log_scale, double p, double q, double gain, double v, double *mean, double *variance) {
     if (log_scale) {
         *mean += log_ratio(p * gain, 1) - p * q * v / 2;
         *variance += q * q * v;
@@ -61,8 +61,8 @@ INLINE void split_each(int sized, int log_scale, const double *n1, const double 
         /* A block beside a gap is its parent, and the gap differs from it by a draw from the prior. */
         double v1 = sized && n2[i] == 0 ? (n1[i] == 0 ? v : 0) : (sized && n1[i] == 0 ? 4 * v : v);
         double v2 = sized && n1[i] == 0 ? (n2[i] == 0 ? v : 0) : (sized && n2[i] == 0 ? 4 * v : v);
-        descend(log_scale, p, q, 1 + 1 / ratio, v1, &mean1, &variance1);
-        descend(log_scale, q, p, 1 + ratio, v2, &mean2, &variance2);
+        inherit(log_scale, p, q, 1 + 1 / ratio, v1, &mean1, &variance1);
+        inherit(log_scale, q, p, 1 + ratio, v2, &mean2, &variance2);
         left_mean[i] = mean1, left_variance[i] = variance1, right_mean[i] = mean2, right_variance[i] = variance2;
     }
 }

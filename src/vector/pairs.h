@@ -1,34 +1,59 @@
 /* One level of a decimated transform: children 2i and 2i + 1, of sizes n₁ and n₂, to and from parent i and its
  * coefficient. All values are block means. */
 
-INLINE double root_size(double n1, double n2) { return sqrt(n1 * n2 / (n1 + n2)); }
+/* What a level's pairs have in common. Nearly all have equal sizes, which need no division. */
+typedef struct {
+    double n1, n2, w1, w2; /* sizes, and their shares of the total */
+    double root;           /* √(n₁n₂/(n₁ + n₂)) */
+} Sizes;
 
-INLINE void analyse_each(int family, int kind, double p, const double *children, double n1, double n2,
-                         double *restrict parents, double *restrict details, ptrdiff_t count) {
-    double root = root_size(n1, n2), w1 = n1 / (n1 + n2), w2 = n2 / (n1 + n2);
+INLINE Sizes sizes_of(double n1, double n2) {
+    if (n1 == n2) return (Sizes){n1, n2, 0.5, 0.5, sqrt(0.5 * n1)};
+    return (Sizes){n1, n2, n1 / (n1 + n2), n2 / (n1 + n2), sqrt(n1 * n2 / (n1 + n2))};
+}
+
+/* Exact for equal means. The smaller block is never the first, so nothing cancels. */
+INLINE double pooled(Sizes s, double m1, double m2) { return multiply_add(s.w2, m2 - m1, m1); }
+
+INLINE void analyse_each(int family, int kind, double p, const double *children, Sizes s, double *restrict parents,
+                         double *restrict details, ptrdiff_t count) {
     EACH(i, count) {
-        double m1 = children[2 * i], m2 = children[2 * i + 1];
-        double m = m1 == m2 ? m1 : multiply_add(w1, m1, w2 * m2);
+        double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2), detail = s.root * (m1 - m2);
         parents[i] = m;
-        details[i] = statistic(family, kind, p, m1, m2, m, n1, n2, root);
+        details[i] = kind == HAAR ? detail : kind == FISZ ? fisz(family, p, detail, m)
+                     : m > 0 ? s.n1 * m1 / (s.n1 * m1 + s.n2 * m2) : 0.5;
     }
 }
 
-static void analyse(const Rule *rule, const double *children, double n1, double n2, double *parents,
-                    double *details, ptrdiff_t count) {
+INLINE void analyse_ratios(int family, const Rule *rule, const double *children, Sizes s, double *restrict parents,
+                           double *restrict details, ptrdiff_t count) {
+    ALIGNED double m1[RUN], m2[RUN], first[RUN], second[RUN];
     double p = rule->parameter;
+    for (; count > 0; count -= RUN, children += 2 * RUN, parents += RUN, details += RUN) {
+        ptrdiff_t run = at_most(count, RUN);
+        EACH(i, run) m1[i] = children[2 * i], m2[i] = children[2 * i + 1], parents[i] = pooled(s, m1[i], m2[i]);
+        half_deviances(rule, m1, parents, first, run);
+        half_deviances(rule, m2, parents, second, run);
+        EACH(i, run) details[i] = likelihood_ratio(family, p, multiply_add(s.n1, first[i], s.n2 * second[i]),
+                                                   s.root * (m1[i] - m2[i]), smaller(m1[i], m2[i]), parents[i]);
+    }
+}
+
+static void analyse(const Rule *rule, const double *children, double n1, double n2, double *parents, double *details,
+                    ptrdiff_t count) {
+    Sizes s = sizes_of(n1, n2);
     switch (rule->statistic) {
-    case FISZ: WITH_FAMILY(rule, analyse_each, FISZ, p, children, n1, n2, parents, details, count) break;
-    case LRH: WITH_FAMILY(rule, analyse_each, LRH, p, children, n1, n2, parents, details, count) break;
-    case HAAR: analyse_each(POISSON, HAAR, p, children, n1, n2, parents, details, count); break;
-    default: analyse_each(POISSON, BINOMIAL_TREE, p, children, n1, n2, parents, details, count);
+    case FISZ: WITH_FAMILY(rule, analyse_each, FISZ, rule->parameter, children, s, parents, details, count) break;
+    case LRH: WITH_FAMILY(rule, analyse_ratios, rule, children, s, parents, details, count) break;
+    case HAAR: analyse_each(POISSON, HAAR, 0, children, s, parents, details, count); break;
+    default: analyse_each(POISSON, BINOMIAL_TREE, 0, children, s, parents, details, count);
     }
 }
 
 /* A child outside the family's range is clipped, and its sibling left alone. */
-INLINE void synthesize_each(int family, int kind, double p, const double *parents, const double *details,
-                            double n1, double n2, double *restrict children, ptrdiff_t count) {
-    double root = root_size(n1, n2), step1 = root / n1, step2 = -root / n2, top = ceiling(family, p);
+INLINE void synthesize_each(int family, int kind, double p, const double *parents, const double *details, Sizes s,
+                            double *restrict children, ptrdiff_t count) {
+    double step1 = s.w2 / s.root, step2 = -s.w1 / s.root, top = ceiling(family, p);
     EACH(i, count) {
         if (kind == HAAR) {
             children[2 * i] = multiply_add(step1, details[i], parents[i]);
@@ -39,8 +64,8 @@ INLINE void synthesize_each(int family, int kind, double p, const double *parent
             children[2 * i + 1] = clip(multiply_add(step2, detail, m), 0, top);
         } else {
             double m = larger(parents[i], 0), share = clip(details[i], 0, 1);
-            children[2 * i] = m * share * ((n1 + n2) / n1);
-            children[2 * i + 1] = m * (1 - share) * ((n1 + n2) / n2);
+            children[2 * i] = m * share * (1 / s.w1);
+            children[2 * i + 1] = m * (1 - share) * (1 / s.w2);
         }
     }
 }
@@ -48,63 +73,86 @@ INLINE void synthesize_each(int family, int kind, double p, const double *parent
 /* Solving g for its split. As `room` falls from 1 to 0, the children move in a straight line from the parent's
  * mean to the most uneven split that the family allows, and g² rises, convex, from 0. Newton's method on a convex
  * function converges from any start, so long as it is kept inside the interval. */
-enum { SPLITS = 32, MOST_STEPS = 200 };
+enum { SPLITS = 64, MOST_STEPS = 200 };
 
 typedef struct {
-    double m[SPLITS], target[SPLITS], room[SPLITS];
+    ALIGNED double m[SPLITS], target[SPLITS], room[SPLITS]; /* the target is g²/2 */
     double low_size[SPLITS], high_size[SPLITS], lowest[SPLITS], highest[SPLITS];
+    double low[SPLITS], high[SPLITS], low_deviance[SPLITS], high_deviance[SPLITS], slope[SPLITS];
 } Splits;
 
-INLINE void start_splits(int family, double p, const double *parents, const double *details, double n1, double n2,
-                         Splits *restrict s, ptrdiff_t count) {
-    double top = ceiling(family, p), root = root_size(n1, n2);
+INLINE void place_children(Splits *s, ptrdiff_t count) {
     EACH(i, count) {
-        double m = clip(parents[i], 0, top), g = smaller(fabs(details[i]), 1e150);
-        double low_size = details[i] < 0 ? n1 : n2, high_size = details[i] < 0 ? n2 : n1;
-        double ratio = details[i] < 0 ? n1 / n2 : n2 / n1;
-        double highest = smaller(multiply_add(m, ratio, m), top);
-        double lowest = family == BINOMIAL && highest == top ? larger(m - (top - m) / ratio, 0) : 0;
-        /* Start from the Fisz split, less the first term of the series in which the two differ. */
-        double used = g * deviation(family, p, m) * root / larger(low_size * (m - lowest), TINY);
-        double room = larger(1 - used * (1 - smaller(used * used, 1.4) * (1.0 / 10)), 1.0 / 64);
-        double most = family == CHI_SQUARED ? HUGE_VAL : deviance(family, p, lowest, highest, m, low_size, high_size);
-        s->room[i] = g * g >= most * (1 - 1e-13) ? 0 : room;
-        s->m[i] = m, s->target[i] = g * g, s->lowest[i] = lowest, s->highest[i] = highest;
-        s->low_size[i] = low_size, s->high_size[i] = high_size;
+        s->low[i] = multiply_add(s->room[i], s->m[i] - s->lowest[i], s->lowest[i]);
+        s->high[i] = multiply_add(s->room[i], s->m[i] - s->highest[i], s->highest[i]);
     }
 }
 
-/* Returns whether any split is still moving. Near the root, a step squares the error. */
-INLINE int improve_splits(int family, double p, Splits *restrict s, ptrdiff_t count) {
-    uint64_t moving = 0;
+/* The split that g asks for over the one that f would, as a polynomial in the square of the latter. It is fitted
+ * for equal Poisson blocks, where it is good to 1e-5 unless one has nine times the other's count. */
+INLINE double shortfall(double u) {
+    double u2 = u * u, tail = multiply_add(u2, -0.00582563, multiply_add(u, 0.01475593, -0.0162837));
+    return multiply_add(u2 * u2, tail, cubic(u, u2, 1, -1.0 / 12, -0.0101138, 0.00442503));
+}
+
+INLINE void start_splits(int family, const Rule *rule, const double *parents, const double *details, Sizes sizes,
+                         Splits *restrict s, ptrdiff_t count) {
+    double p = rule->parameter, top = ceiling(family, p), n1 = sizes.n1, n2 = sizes.n2;
     EACH(i, count) {
-        double m = s->m[i], room = s->room[i], span = m - s->lowest[i];
-        double low = multiply_add(room, span, s->lowest[i]);
-        double high = multiply_add(room, m - s->highest[i], s->highest[i]);
-        /* Closer to 1, the start is exact to rounding, and the slope vanishes. */
-        double open = smaller(1 - 1e-6 - room, low - 1e10 * TINY);
-        double excess = deviance(family, p, low, high, m, s->low_size[i], s->high_size[i]) - s->target[i];
-        double slope = 2 * s->low_size[i] * span * natural_difference(family, p, high, low);
-        double step = smaller(open, room) > 0 ? excess / slope : 0;
+        double m = clip(parents[i], 0, top), g = smaller(fabs(details[i]), 1e150);
+        double low_size = details[i] < 0 ? n1 : n2, ratio = details[i] < 0 ? n1 / n2 : n2 / n1;
+        double highest = smaller(multiply_add(m, ratio, m), top);
+        double lowest = family == BINOMIAL && highest == top ? larger(m - (top - m) / ratio, 0) : 0;
+        s->room[i] = g * deviation(family, p, m) * sizes.root / larger(low_size * (m - lowest), TINY);
+        s->m[i] = m, s->target[i] = g * g / 2, s->lowest[i] = lowest, s->highest[i] = highest;
+        s->low_size[i] = low_size, s->high_size[i] = n1 + n2 - low_size;
+    }
+    if (family == POISSON && n1 == n2) {
+        EACH(i, count) s->low_deviance[i] = s->m[i], s->high_deviance[i] = (2 * LN2 - 1) * s->m[i];
+    } else {
+        half_deviances(rule, s->lowest, s->m, s->low_deviance, count);
+        half_deviances(rule, s->highest, s->m, s->high_deviance, count);
+    }
+    EACH(i, count) {
+        double used = s->room[i], room = larger(1 - used * shortfall(smaller(used * used, 1.39)), 1.0 / 64);
+        double most = s->low_size[i] * s->low_deviance[i] + s->high_size[i] * s->high_deviance[i];
+        s->room[i] = family != CHI_SQUARED && s->target[i] >= most * (1 - 1e-13) ? 0 : room;
+    }
+}
+
+/* A Newton step with Chebyshev's correction, which cubes a small error. Returns whether any split is still moving. */
+INLINE int improve_splits(int family, const Rule *rule, Splits *restrict s, ptrdiff_t count) {
+    double p = rule->parameter, resolved = family == CHI_SQUARED ? 0 : 1e-15;
+    uint64_t moving = 0;
+    place_children(s, count);
+    half_deviances(rule, s->low, s->m, s->low_deviance, count);
+    half_deviances(rule, s->high, s->m, s->high_deviance, count);
+    EACH(i, count) s->slope[i] = natural_difference(family, p, s->high[i], s->low[i]);
+    EACH(i, count) {
+        double room = s->room[i], fall = s->m[i] - s->lowest[i], rise = s->highest[i] - s->m[i];
+        double excess = s->low_size[i] * s->low_deviance[i] + s->high_size[i] * s->high_deviance[i] - s->target[i];
+        double curvature = s->low_size[i] * standardized_square(family, p, fall, s->low[i])
+                           + s->high_size[i] * standardized_square(family, p, rise, s->high[i]);
+        double per_slope = 1 / (s->low_size[i] * fall * s->slope[i]), step = excess * per_slope;
+        step *= 1 + larger(smaller(0.5 * curvature * per_slope * step, 0.1), -0.1);
+        /* At 0 there is no room left. Close to 1 the start is exact to rounding, and the slope vanishes. */
+        step = smaller(smaller(room, 1 - 1e-6 - room), s->low[i] - 1e10 * TINY) > 0 ? step : 0;
         s->room[i] = clip(room + step, room * 0x1p-12, 0.5 + 0.5 * room);
-        double resolved = family == CHI_SQUARED ? 0 : 1e-15;
-        moving |= to_bits(multiply_add(1e-7, smaller(room, 1 - room), resolved) - fabs(step));
+        moving |= to_bits(multiply_add(2e-5, smaller(room, 1 - room), resolved) - fabs(step));
     }
     return (int)(moving >> 63);
 }
 
-INLINE void solve_each(int family, double p, const double *parents, const double *details, double n1, double n2,
+INLINE void solve_each(int family, const Rule *rule, const double *parents, const double *details, Sizes sizes,
                        double *restrict children, ptrdiff_t count) {
     Splits s;
-    for (ptrdiff_t start = 0; start < count; start += SPLITS) {
-        ptrdiff_t run = at_most(count - start, SPLITS);
-        start_splits(family, p, parents + start, details + start, n1, n2, &s, run);
-        for (int step = 0; step < MOST_STEPS && improve_splits(family, p, &s, run); step++) {}
-        EACH(k, run) {
-            ptrdiff_t i = start + k;
-            double low = multiply_add(s.room[k], s.m[k] - s.lowest[k], s.lowest[k]);
-            double high = multiply_add(s.room[k], s.m[k] - s.highest[k], s.highest[k]);
-            low = s.target[k] > 0 ? low : s.m[k], high = s.target[k] > 0 ? high : s.m[k];
+    for (; count > 0; count -= SPLITS, parents += SPLITS, details += SPLITS, children += 2 * SPLITS) {
+        ptrdiff_t run = at_most(count, SPLITS);
+        start_splits(family, rule, parents, details, sizes, &s, run);
+        for (int step = 0; step < MOST_STEPS && improve_splits(family, rule, &s, run); step++) {}
+        place_children(&s, run);
+        EACH(i, run) {
+            double low = s.target[i] > 0 ? s.low[i] : s.m[i], high = s.target[i] > 0 ? s.high[i] : s.m[i];
             children[2 * i] = details[i] < 0 ? low : high;
             children[2 * i + 1] = details[i] < 0 ? high : low;
         }
@@ -113,11 +161,11 @@ INLINE void solve_each(int family, double p, const double *parents, const double
 
 static void synthesize(const Rule *rule, const double *parents, const double *details, double n1, double n2,
                        double *children, ptrdiff_t count) {
-    double p = rule->parameter;
+    Sizes s = sizes_of(n1, n2);
     switch (rule->statistic) {
-    case FISZ: WITH_FAMILY(rule, synthesize_each, FISZ, p, parents, details, n1, n2, children, count) break;
-    case LRH: WITH_FAMILY(rule, solve_each, p, parents, details, n1, n2, children, count) break;
-    case HAAR: synthesize_each(POISSON, HAAR, p, parents, details, n1, n2, children, count); break;
-    default: synthesize_each(POISSON, BINOMIAL_TREE, p, parents, details, n1, n2, children, count);
+    case FISZ: WITH_FAMILY(rule, synthesize_each, FISZ, rule->parameter, parents, details, s, children, count) break;
+    case LRH: WITH_FAMILY(rule, solve_each, rule, parents, details, s, children, count) break;
+    case HAAR: synthesize_each(POISSON, HAAR, 0, parents, details, s, children, count); break;
+    default: synthesize_each(POISSON, BINOMIAL_TREE, 0, parents, details, s, children, count);
     }
 }
