@@ -40,6 +40,7 @@ GCC_TUNING = [
     "-fschedule-insns",
     "-fsched-pressure",
     "-fno-loop-unroll-and-jam",
+    "-fno-tree-loop-distribute-patterns",  # short copies stay inline
 ]
 X86_FLAGS = {
     "unix": {

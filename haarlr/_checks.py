@@ -19,17 +19,21 @@ def choose(name: str, value: object, options: Collection[str]) -> str:
 
 
 def flag(name: str, value: object) -> bool:
-    if isinstance(value, int | np.bool_ | np.integer) and value in (0, 1):
+    if isinstance(value, (int, np.bool_, np.integer)) and value in (0, 1):
         return bool(value)
     raise TypeError(f"{name} must be True or False; got {value!r}")
 
 
 def whole_number(name: str, value: Any, least: float = -math.inf) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
         raise TypeError(f"{name} must be a whole number; got {value!r}")
-    if value < least:
+    if number < least:
         raise ValueError(f"{name} must be at least {least}; got {value}")
-    return operator.index(value)
+    return number
 
 
 def real_number(name: str, value: object, low: float, high: float) -> float:

@@ -1,7 +1,6 @@
 """Wavelet denoisers for Gaussian noise. Each turns the details into the part of them that it removes."""
 
 from libc.math cimport fabs, isnan, log, sqrt
-from libc.string cimport memcpy
 
 from haarlr._kernels.medians cimport median_deviation
 from haarlr._kernels.series cimport Batch, Series, describe, read, row_of, write
@@ -38,10 +37,7 @@ cdef int levels_to_change(const Denoiser* denoiser, Py_ssize_t n) noexcept nogil
 
 cdef double noise_level(const Denoiser* denoiser, const double* details, Py_ssize_t count,
                         double* work) noexcept nogil:
-    if not isnan(denoiser.sigma):
-        return denoiser.sigma
-    memcpy(work, details, count * sizeof(double))
-    return 1.4826 * median_deviation(work, count)
+    return 1.4826 * median_deviation(details, count, work) if isnan(denoiser.sigma) else denoiser.sigma
 
 
 cdef inline double universal(double sigma, Py_ssize_t count) noexcept nogil:
@@ -123,7 +119,7 @@ cdef void prune(const Denoiser* denoiser, double* details, Py_ssize_t n, int lev
     if isnan(sigma):
         for i in range(count - 1):
             work[i] = details[i + 1] - details[i]
-        sigma = median_deviation(work, count - 1) / (0.6745 * sqrt(2))
+        sigma = median_deviation(work, count - 1, work + count) / (0.6745 * sqrt(2))
     cdef double threshold = universal(sigma, n)
     for level in range(1, levels + 1):
         count = level_length(n, level)

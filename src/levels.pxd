@@ -25,18 +25,19 @@ cdef struct Levels:
     Py_ssize_t length
     Ladder sums
     Ladder sizes        # all NULL unless there are gaps or exposures
-    double* corrections
-    double* losses      # one array for each level, `spacing` apart
-    double* gains       # the same arrays as the losses, unless there are sizes
+    double* estimates
+    double* lefts       # one array for each level, `spacing` apart
+    double* rights      # the same arrays, unless there are sizes
     Py_ssize_t spacing
+    Py_ssize_t marks_at  # the index in a level's `lefts` at which its marks are kept
 
 
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil
 cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
                     Py_ssize_t span, bint sized, double* scratch) noexcept nogil
 cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil
-cdef void correct_window(Levels* levels) noexcept nogil
-cdef void correct_circle(Levels* levels, bint mirrored) noexcept nogil
+cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil
+cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil
 
 
 cdef inline Rule rule_at(const Policy* policy, int level) noexcept nogil:

@@ -1,57 +1,58 @@
 """The non-decimated recursion over a few levels, in memory that fits the cache.
 
-Going up, level j with shift h compares L = S_{j−1}[i] with R = S_{j−1}[i + h], and passes on S_j[i] = L + R. A
-comparison that is not kept replaces both blocks' means m₁ and m₂ by their pooled mean m. If `lost` is the share
-of the detail that goes,
+Going up, level j with shift h compares L = S_{j−1}[i] with R = S_{j−1}[i + h], and passes on S_j[i] = L + R. With
+block means m₁ and m₂, pooled mean m, and `kept` the share of the detail that survives, it stores
 
-    loss[i] = 2⁻ʲ lost (m₁ − m)        gain[i] = 2⁻ʲ lost (m − m₂).
+    left[i] = 2⁻ʲ kept (m₁ − m)        right[i] = 2⁻ʲ kept (m − m₂),
 
-Coming down, we carry the correction C_j = 2⁻ʲ (estimate − block mean), which is zero at the top:
+which are the same array when the blocks have equal sizes. Coming down, E_j is 2⁻ʲ times a block's estimated mean,
+which at the top is its own:
 
-    C_{j−1}[i] = C_j[i] − loss[i] + C_j[i − h] + gain[i − h].
+    E_{j−1}[i] = E_j[i] + left[i] + E_j[i − h] − right[i − h].
 
-A kept comparison adds exactly nothing, so small values beside huge ones stay accurate. C_{j−1}[i] is written
-over C_j[i − h], so the pointer to C moves back by h at each level.
+E_{j−1}[i] is written over E_j[i − h], so the pointer to E moves back by h at each level.
 """
 
 from libc.string cimport memcpy, memset
 
 from haarlr._kernels.team cimport padded, power_of_two
-from haarlr._kernels.vector cimport Blocks, loops
+from haarlr._kernels.vector cimport CHUNK, Blocks, Details, loops
 
-# This many positions go through all the levels before the next ones start, so that they stay in the L1 cache.
-cdef Py_ssize_t WAVE = 512
-cdef Py_ssize_t PAD = 0, OFF = 0
-def tune(w):
-    global WAVE, PAD, OFF
-    WAVE, PAD, OFF = w
+# When only sums are wanted, this many positions go through all the levels at a time, within the L1 cache.
+cdef enum:
+    WAVE = 1024
+
+
+cdef inline Py_ssize_t spacing_for(Py_ssize_t span) noexcept nogil:
+    """An array's room, with enough to spare for alignment and a whole last chunk, and then a mark for each chunk."""
+    return padded(span + 8 + CHUNK + span // (8 * CHUNK) + 1)
 
 
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil:
-    return 512 + ((span + 8 + 511) // 512 * 512 + PAD) * (1 + (count + 3) * (1 + sized))
-
-
-cdef Ladder ladder_at(double* start, Py_ssize_t spacing) noexcept nogil:
-    cdef Ladder ladder
-    ladder.finest, ladder.turns[0], ladder.turns[1] = start, start + spacing, start + 2 * spacing
-    return ladder
+    return spacing_for(span) * (1 + (count + 2) * (1 + sized))
 
 
 cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
                     Py_ssize_t span, bint sized, double* scratch) noexcept nogil:
     """Divide scratch memory into arrays whose indices run from −margin to span − margin."""
     cdef Levels levels
-    cdef Py_ssize_t spacing = (span + 8 + 511) // 512 * 512 + PAD
+    cdef Py_ssize_t spacing = spacing_for(span)
     levels.policy, levels.base, levels.count, levels.shift, levels.length = policy, base, count, shift, length
-    levels.spacing = spacing
-    levels.corrections = scratch + (margin + 7) // 8 * 8
-    levels.sums = ladder_at(levels.corrections + spacing + OFF, spacing)
-    levels.gains = levels.losses = levels.corrections + 4 * spacing + OFF
+    levels.spacing, levels.marks_at = spacing, span - margin + CHUNK
+    levels.estimates = scratch + (margin + 7) // 8 * 8
+    levels.sums = ladder_at(levels.estimates + spacing, spacing)
+    levels.lefts = levels.rights = levels.estimates + 3 * spacing
     memset(&levels.sizes, 0, sizeof(Ladder))
     if sized:
-        levels.sizes = ladder_at(levels.losses + count * spacing, spacing)
-        levels.gains = levels.losses + (count + 3) * spacing
+        levels.sizes = ladder_at(levels.lefts + count * spacing, spacing)
+        levels.rights = levels.lefts + (count + 2) * spacing
     return levels
+
+
+cdef inline Ladder ladder_at(double* start, Py_ssize_t spacing) noexcept nogil:
+    cdef Ladder ladder
+    ladder.finest, ladder.turns[0], ladder.turns[1] = start, start, start + spacing
+    return ladder
 
 
 cdef inline double* rung(const Ladder* ladder, int level) noexcept nogil:
@@ -60,85 +61,98 @@ cdef inline double* rung(const Ladder* ladder, int level) noexcept nogil:
 
 cdef inline void climb(const Ladder* ladder, int level, Py_ssize_t shift, Py_ssize_t start,
                        Py_ssize_t stop) noexcept nogil:
-    cdef const double* below = rung(ladder, level) + start
-    if start < stop:
+    cdef const double* below
+    if ladder.finest != NULL and start < stop:
+        below = rung(ladder, level) + start
         loops.add(below, below + shift, rung(ladder, level + 1) + start, stop - start)
 
 
-cdef inline void compare(const Levels* levels, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t at = level * levels.spacing + start, shift = levels.shift << level
+cdef inline Details details_of(const Levels* levels, int level, Py_ssize_t first, bint sparse) noexcept nogil:
+    """A level's details, from its first comparison on."""
+    cdef Py_ssize_t at = level * levels.spacing
+    cdef unsigned char* marks = <unsigned char*> (levels.lefts + at + levels.marks_at) if sparse else NULL
+    return Details(levels.lefts + at + first, levels.rights + at + first, marks)
+
+
+cdef inline void compare(const Levels* levels, int level, Py_ssize_t first, Py_ssize_t stop,
+                         bint sparse) noexcept nogil:
+    cdef Py_ssize_t shift = levels.shift << level
     cdef Rule rule = rule_at(levels.policy, levels.base + level + 1)
-    cdef const double* sums = rung(&levels.sums, level) + start
+    cdef const double* sums = rung(&levels.sums, level) + first
     cdef Blocks blocks = Blocks(sums, sums + shift, NULL, NULL, power_of_two(levels.base + level))
+    cdef Details details = details_of(levels, level, first, sparse)
     if levels.sizes.finest != NULL:
-        blocks.left_sizes = rung(&levels.sizes, level) + start
+        blocks.left_sizes = rung(&levels.sizes, level) + first
         blocks.right_sizes = blocks.left_sizes + shift
-    if start < stop:
-        loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + start, levels.losses + at, levels.gains + at,
-                      stop - start)
+    loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + first, &details, stop - first)
 
 
-cdef inline void descend(Levels* levels, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef Py_ssize_t at = level * levels.spacing + start, shift = levels.shift << level
-    levels.corrections -= shift
-    if start < stop:
-        loops.descend(levels.corrections + start, shift, levels.losses + at, levels.gains + at - shift, stop - start)
+cdef inline void start_from_top(const Levels* levels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    cdef double scale = 1.0 / power_of_two(levels.base + levels.count)
+    cdef const double* sizes = rung(&levels.sizes, levels.count) + start if levels.sizes.finest != NULL else NULL
+    loops.rates(rung(&levels.sums, levels.count) + start, sizes, scale if sizes != NULL else scale * scale,
+                levels.estimates + start, stop - start)
+
+
+cdef inline void descend(Levels* levels, int level, Py_ssize_t first, Py_ssize_t start, Py_ssize_t stop,
+                         bint sparse) noexcept nogil:
+    cdef Details details = details_of(levels, level, first, sparse)
+    loops.descend(levels.estimates + first, levels.shift << level, &details, start - first, stop - first)
+    levels.estimates -= levels.shift << level
 
 
 cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil:
     """The sums `count` levels up on [0, length), two levels at a time. The finest are known on
     [0, length + shift · 2^count), and `out`, which may be the same array, has as much room."""
-    cdef Py_ssize_t first, last, step, reach = shift << count, front = 0
+    cdef Py_ssize_t first, last, step, back = 0, front, stop = length + (shift << count)
     cdef const double* below
     cdef int level
-    while front < length + reach:
-        front = min(front + 2 * WAVE, length + reach)
-        below = finest
+    while back < stop:
+        front, below = min(back + WAVE, stop), finest
         for level in range(0, count, 2):
             step = shift << min(level + 2, count)
-            first, last = max((front - 1) // (2 * WAVE) * 2 * WAVE - step, 0), front - step
+            # Each level lags behind the one below by more than it needs to, which keeps its runs aligned.
+            first, last = max(back - 2 * step, 0), front - (2 * step if front < stop else step)
             if first < last and level + 1 < count:
                 loops.add_four(below + first, shift << level, out + first, last - first)
             elif first < last:
                 loops.add(below + first, below + first + (shift << level), out + first, last - first)
             below = out
+        back = front
 
 
-cdef void ascend_wave(const Levels* levels, Py_ssize_t back, Py_ssize_t front) noexcept nogil:
-    """Take in the finest sums on [back, front). Each level lags by its width, and only compares the blocks whose
-    losses and gains will be wanted."""
-    cdef Py_ssize_t first, last, shift, reach = levels.shift << levels.count
+cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
+    """Find the estimates on [0, length). With reach = shift · 2^count, this needs the finest sums on
+    [−reach, length + reach) and, unless this is the top, the estimates from above on [−reach, length)."""
+    cdef Py_ssize_t shift, first, stop, reach = levels.shift << levels.count
     cdef int level
     for level in range(levels.count):
         shift = levels.shift << level
-        first, last = max(back - 2 * shift, -reach), front - 2 * shift
-        compare(levels, level, max(first, -2 * shift), min(last, levels.length))
-        if level + 1 < levels.count:
-            climb(&levels.sums, level, shift, first, min(last, -2 * shift))
-            climb(&levels.sums, level, shift, max(first, levels.length), last)
-            if levels.sizes.finest != NULL:
-                climb(&levels.sizes, level, shift, first, last)
+        first, stop = first_comparison(shift, reach), levels.length + reach - 2 * shift
+        climb(&levels.sums, level, shift, -reach, first)
+        compare(levels, level, first, levels.length, True)
+        climb(&levels.sums, level, shift, levels.length, stop)
+        climb(&levels.sizes, level, shift, -reach, stop)
+    if is_top:
+        start_from_top(levels, -reach, levels.length)
+    for level in range(levels.count - 1, -1, -1):
+        shift = levels.shift << level
+        descend(levels, level, first_comparison(shift, reach), -shift, levels.length, True)
 
 
-cdef void correct_window(Levels* levels) noexcept nogil:
-    """Find the corrections on [0, length). With reach = shift · 2^count, this needs the finest sums on
-    [−reach, length + reach), and the corrections from above on [−reach, length)."""
-    cdef Py_ssize_t reach = levels.shift << levels.count, back = -reach, front
-    cdef double* top = levels.corrections
-    cdef int level
-    while back < levels.length + reach:
-        front = min(back + WAVE, levels.length + reach)
-        ascend_wave(levels, back, front)
-        levels.corrections = top
-        for level in range(levels.count - 1, -1, -1):
-            descend(levels, level, max(back - reach, -(levels.shift << level)), front - reach)
-        back = front
+cdef inline Py_ssize_t first_comparison(Py_ssize_t shift, Py_ssize_t reach) noexcept nogil:
+    """The first that bears on the window, moved back to the start of a cache line."""
+    return -min(max(2 * shift, 8), reach)
 
 
 cdef inline void mirror(double* target, const double* source, double sign, Py_ssize_t pivot, Py_ssize_t start,
                         Py_ssize_t stop) noexcept nogil:
-    if start < stop:
+    cdef Py_ssize_t i
+    if stop - start > 4:
         loops.reverse(source + pivot - start, sign, target + start, stop - start)
+    else:
+        for i in range(start, stop):
+            target[i] = sign * source[pivot - i]
 
 
 cdef inline void widen_sums(double* sums, Py_ssize_t n, Py_ssize_t shift, bint mirrored) noexcept nogil:
@@ -159,8 +173,8 @@ cdef inline void widen_pair(double* as_left, double* as_right, double sign, Py_s
         memcpy(as_right - shift, as_right + n - shift, shift * sizeof(double))
 
 
-cdef void correct_circle(Levels* levels, bint mirrored) noexcept nogil:
-    """Find the corrections on [0, n) when the finest sums there are the whole period, or half of a mirrored one.
+cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
+    """Find the estimates on [0, n) when the finest sums there are the whole period, or half of a mirrored one.
     Each level then borrows its margins from itself, and none is computed twice. Blocks of width w are mirror images
     when their indices add up to −w or 2n − w, so a level with shift h needs only i = −h … n − h."""
     cdef Py_ssize_t shift, first = 0, n = levels.length
@@ -171,12 +185,12 @@ cdef void correct_circle(Levels* levels, bint mirrored) noexcept nogil:
         widen_sums(rung(&levels.sums, level), n, shift, mirrored)
         if levels.sizes.finest != NULL:
             widen_sums(rung(&levels.sizes, level), n, shift, mirrored)
-            climb(&levels.sizes, level, shift, first, first + n + mirrored)
-        compare(levels, level, first, first + n + mirrored)
-    memset(levels.corrections + first, 0, (n + mirrored) * sizeof(double))
+        climb(&levels.sizes, level, shift, first, first + n + mirrored)
+        compare(levels, level, first, first + n + mirrored, False)
+    start_from_top(levels, first, first + n + mirrored)
     for level in range(levels.count - 1, -1, -1):
         shift = levels.shift << level
         first = -(shift // 2) if mirrored else 0
-        widen_pair(levels.losses + level * levels.spacing, levels.gains + level * levels.spacing, -1, n, shift, mirrored)
-        widen_pair(levels.corrections, levels.corrections, 1, n, shift, mirrored)
-        descend(levels, level, first, first + n + (mirrored and level > 0))
+        widen_pair(levels.lefts + level * levels.spacing, levels.rights + level * levels.spacing, -1, n, shift, mirrored)
+        widen_pair(levels.estimates, levels.estimates, 1, n, shift, mirrored)
+        descend(levels, level, 0, first, first + n + (mirrored and level > 0), False)

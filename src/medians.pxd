@@ -1,1 +1,1 @@
-cdef double median_deviation(double* values, Py_ssize_t count) noexcept nogil
+cdef double median_deviation(const double* values, Py_ssize_t count, double* work) noexcept nogil

@@ -1,6 +1,6 @@
 """Medians by selection, with partitions that have no branch to mispredict."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 
 
@@ -44,20 +44,40 @@ cdef double select(double* values, Py_ssize_t count, Py_ssize_t rank) noexcept n
     return values[0]
 
 
-cdef double median(double* values, Py_ssize_t count) noexcept nogil:
-    cdef double upper = select(values, count, count // 2), lower = values[0]
-    cdef Py_ssize_t i
+cdef inline double distance(double value, const double* centre) noexcept nogil:
+    return value if centre == NULL else fabs(value - centre[0])
+
+
+cdef inline double median(const double* values, Py_ssize_t count, const double* centre, double* work) noexcept nogil:
+    """Of the values, or of their distances from a centre. A sample first brackets the median within three standard
+    errors, so that most values are passed over only once (Floyd and Rivest)."""
+    cdef Py_ssize_t i, below = 0, inside = 0, size = min(count // 8, 1024), margin = <Py_ssize_t> (1.5 * sqrt(size))
+    cdef Py_ssize_t step = count // max(size, 1)
+    cdef double value, low, high
+    if size >= 64:
+        for i in range(size):
+            work[i] = distance(values[i * step], centre)
+        high = select(work, size, size // 2 + margin)
+        low = select(work, size // 2 + margin, size // 2 - margin)
+        for i in range(count):
+            work[inside] = value = distance(values[i], centre)
+            below += value < low
+            inside += (value >= low) & (value <= high)
+    if not below < count // 2 < below + inside:
+        below, inside = 0, count
+        for i in range(count):
+            work[i] = distance(values[i], centre)
+    high, low = select(work, inside, count // 2 - below), work[0]
     if count % 2:
-        return upper
-    for i in range(count // 2):
-        lower = max(lower, values[i])
-    return (lower + upper) / 2
+        return high
+    for i in range(count // 2 - below):
+        low = max(low, work[i])
+    return (low + high) / 2
 
 
-cdef double median_deviation(double* values, Py_ssize_t count) noexcept nogil:
-    """The median absolute deviation from the median, or 0 for no values. Overwrites the values."""
-    cdef double centre = median(values, count) if count > 0 else 0
-    cdef Py_ssize_t i
-    for i in range(count):
-        values[i] = fabs(values[i] - centre)
-    return median(values, count) if count > 0 else 0
+cdef double median_deviation(const double* values, Py_ssize_t count, double* work) noexcept nogil:
+    """The median absolute deviation from the median, or 0 for no values. `work` has room for as many."""
+    if count < 1:
+        return 0
+    cdef double centre = median(values, count, NULL, work)
+    return median(values, count, &centre, work)

@@ -15,7 +15,7 @@ from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_
 from haarlr._kernels.vector cimport HAAR, loops
 
 cdef enum:
-    TILE_LEVELS = 11
+    TILE_LEVELS = 12
     TILE = 1 << TILE_LEVELS
 
 
@@ -142,7 +142,7 @@ cdef void rebuild(Job* job, const Level* level, const double* top, double* resul
 
 cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept nogil:
     """Uses 2 TILE doubles of scratch."""
-    cdef Py_ssize_t i, start = index * TILE, count = min(<Py_ssize_t> TILE, job.counts.values.length - start)
+    cdef Py_ssize_t start = index * TILE, count = min(<Py_ssize_t> TILE, job.counts.values.length - start)
     cdef double* sizes = scratch + TILE
     cdef Level level = Level(0, count, count, scratch, sizes, NULL)
     if job.policy == NULL:
@@ -152,8 +152,7 @@ cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept
         return level
     read_counts(&job.counts, start, count, scratch, sizes)
     if job.counts.exposure.data != NULL:
-        for i in range(count):
-            scratch[i] /= max(sizes[i], 1e-300)
+        loops.rates(scratch, sizes, 1, scratch, count)
     return level
 
 
@@ -162,6 +161,9 @@ cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef Level level = read_tile(job, index, scratch)
     cdef Rule haar = Rule(0, 0, HAAR, 0, 0)
     cdef double* means
+    if job.policy == NULL and level.count == TILE:
+        job.tile_means[index] = loops.average(level.means, scratch + TILE, TILE)
+        return
     while level.count > 1:
         means = scratch + 2 * TILE + level.number % 2 * TILE
         level = ascend(job, &haar, &level, means, means + TILE // 2)
@@ -176,11 +178,9 @@ cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef double* results = window(job.out, index * TILE, scratch + 2 * TILE)
     cdef const double* top = job.tile_results + index if job.tile_results != NULL else NULL
     cdef double no_detail = 0
-    cdef Py_ssize_t i
     rebuild(job, &level, top, results, scratch + 3 * TILE)
     if job.policy != NULL:
-        for i in range(level.count):
-            results[i] = min(max(results[i], job.policy.low), job.policy.high)
+        loops.limit(results, job.policy.low, job.policy.high, results, level.count)
     elif level.count == 1 and job.recoding.synthesis.statistic != HAAR:
         # No split has brought this bin within the family's range, so split it evenly.
         loops.synthesize(&job.recoding.synthesis, results, &no_detail, 1, 1, scratch, 1)

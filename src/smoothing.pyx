@@ -109,5 +109,5 @@ def smooth(values, exposure, out, int family, const double[::1] parameters, int 
     job.statistic, job.action, job.threshold = statistic, action, threshold
     job.min_level, job.max_level = min_level, max_level
     job.decimated, job.clip, job.omit, job.unfilled = decimated, clip, omit, False
-    run_rows(threads, job.values.rows, 500 + 12.0 * job.values.first.length, 0, smooth_row, &job)
+    run_rows(threads, job.values.rows, 500 + 20.0 * job.values.first.length, 0, smooth_row, &job)
     return job.unfilled

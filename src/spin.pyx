@@ -108,7 +108,7 @@ cdef void spin_row(void* context, Py_ssize_t row, double* scratch, Team* team) n
     cdef Job* job = <Job*> context
     cdef Series out = row_of(&job.out, row)
     cdef Py_ssize_t i, n = out.length, spins_in_all = job.members * job.shift_count
-    cdef double cost = 3e3 + 25.0 * job.period
+    cdef double cost = 3e3 + 30.0 * job.period
     cdef Py_ssize_t size = workers_for(team, spins_in_all, cost)
     if size > 1:
         size = min(size * pieces(ROUND, job.period), spins_in_all)
@@ -149,6 +149,6 @@ def spin(values, out, int family, const double[::1] parameters, int statistic, s
     job.denoisers = <Denoiser*> <char*> memory
     for k in range(job.members):
         job.denoisers[k] = denoiser_of(denoisers[k])
-    run_rows(threads, job.values.rows, job.members * job.shift_count * (3e3 + 25.0 * job.period), 0, spin_row,
+    run_rows(threads, job.values.rows, job.members * job.shift_count * (3e3 + 30.0 * job.period), 0, spin_row,
              &job)
     return job.converged

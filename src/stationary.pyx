@@ -3,7 +3,7 @@
 The levels are taken in stages. The first works on runs of neighbouring bins. A later one starts from blocks
 of H bins and only ever pairs positions that are a multiple of H apart. Seen as a table with H columns, each
 column is then a series of its own, and a tile is a strip of a few columns. Only the sums going into a stage
-and the corrections coming out are stored whole, indexed by the centres of their blocks.
+and the estimates coming out are stored whole, indexed by the centres of their blocks.
 
 A mirrored series has the period 2n, but column H − c is column c backwards. So strips run from −n to n over
 half of the columns.
@@ -11,10 +11,8 @@ half of the columns.
 No position's arithmetic depends on how the work is cut.
 """
 
-from libc.string cimport memset
-
 from haarlr._kernels.levels cimport (
-    Levels, correct_circle, correct_window, lay_out, scratch_for, sum_window,
+    Levels, smooth_circle, smooth_window, lay_out, scratch_for, sum_window,
 )
 from haarlr._kernels.series cimport MIRRORED, PERIODIC, PIVOTED, doubles, read, read_counts, view, window, write
 from haarlr._kernels.team cimport (
@@ -22,10 +20,13 @@ from haarlr._kernels.team cimport (
 )
 from haarlr._kernels.vector cimport loops
 
-cdef int SHORT = 4096, TILE = 8192, FIRST_LEVELS = 10, MIDDLE_LEVELS = 6, LAST_LEVELS = 9, SEGMENT = 1 << 19, WIDEST=64, NARROWEST=8
-def tune(*a):
-    global SHORT, TILE, FIRST_LEVELS, MIDDLE_LEVELS, LAST_LEVELS, WIDEST, NARROWEST
-    SHORT, TILE, FIRST_LEVELS, MIDDLE_LEVELS, LAST_LEVELS, WIDEST, NARROWEST = a
+cdef enum:
+    SHORT = 4096        # a series this short is one tile
+    TILE = 4096         # positions in a strip, margins aside
+    FIRST_LEVELS = 12   # the most levels in the first, a middle and the last stage
+    MIDDLE_LEVELS = 6
+    LAST_LEVELS = 10
+    SEGMENT = 1 << 19   # with few levels, a long series is done this many bins at a time
 
 
 cdef struct Job:
@@ -45,7 +46,7 @@ cdef struct Stored:
     # One level, whole. Arrays that are not needed are NULL.
     double* sums
     double* sizes
-    double* corrections
+    double* estimates
 
 
 cdef struct Stage:
@@ -163,14 +164,13 @@ cdef void sum_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noe
 
 
 cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start) noexcept nogil:
-    cdef double* estimate = window(job.out, start, levels.losses)
-    loops.finish(levels.sums.finest, levels.sizes.finest, levels.corrections, job.policy.low, job.policy.high, estimate,
-                 levels.length)
+    cdef double* estimate = window(job.out, start, levels.estimates)
+    loops.limit(levels.estimates, job.policy.low, job.policy.high, estimate, levels.length)
     write(job.out, start, levels.length, estimate)
 
 
-cdef void correct_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    """Bring the corrections down through a stage."""
+cdef void smooth_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Bring the estimates down through a stage."""
     cdef const Stage* stage = <Stage*> job
     cdef bint sized = stage.job.counts.sized
     cdef Tile tile = tile_of(stage, index)
@@ -182,57 +182,55 @@ cdef void correct_tile(void* job, Py_ssize_t index, double* scratch, Team* team)
     levels.sums.finest = gather_finest(stage, moved(tile, -halo * tile.step, 2 * halo), levels.sums.finest - reach,
                                        sizes) + reach
     if stage.circle:
-        correct_circle(&levels, False)
+        smooth_circle(&levels, False)
     else:
-        if stage.coarser.corrections != NULL:
-            gather(stage.job, stage.coarser.corrections, moved(tile, centre_offset(stage) - halo * tile.step, halo),
-                   levels.corrections - reach)
-        else:
-            memset(levels.corrections - reach, 0, (reach + length) * sizeof(double))
-        correct_window(&levels)
+        if stage.coarser.estimates != NULL:
+            gather(stage.job, stage.coarser.estimates, moved(tile, centre_offset(stage) - halo * tile.step, halo),
+                   levels.estimates - reach)
+        smooth_window(&levels, stage.coarser.estimates == NULL)
 
     if stage.base == 0:
         write_estimate(stage.job, &levels, stage.job.origin + tile.start)
         return
-    scatter(stage.job, levels.corrections, tile, stage.finer.corrections)
+    scatter(stage.job, levels.estimates, tile, stage.finer.estimates)
     if stage.circle and stage.job.mirrored:  # position n is position −n again
-        scatter(stage.job, levels.corrections, Tile(stage.job.n * 2 + tile.start, 1, tile.width, tile.step),
-                stage.finer.corrections)
+        scatter(stage.job, levels.estimates, Tile(stage.job.n * 2 + tile.start, 1, tile.width, tile.step),
+                stage.finer.estimates)
 
 
 cdef Stage plan(const Job* job, int base, Stored finer) noexcept nogil:
+    """Deep stages need wide margins, and each further stage costs a few passes over memory."""
     cdef Stage stage
     cdef Py_ssize_t step = power_of_two(base)
     cdef int remaining = job.levels - base
     stage.job, stage.base, stage.finer, stage.coarser = job, base, finer, Stored(NULL, NULL, NULL)
-    if base == 0:
-        stage.count = min(remaining, <int> FIRST_LEVELS)
-    else:
-        stage.count = remaining if remaining <= LAST_LEVELS else MIDDLE_LEVELS
     stage.first_row = -pieces(job.n, step) if job.mirrored and base else 0
     stage.stop_row = pieces(job.n + job.mirrored, step)
-    stage.circle = (base > 0 and stage.count == remaining and job.n % step == 0
-                    and stage.stop_row - stage.first_row < 2 << LAST_LEVELS)
-    if stage.circle:
-        stage.stop_row = job.n // step
-    stage.width = 1
-    if base:
-        stage.width = min(WIDEST, max(NARROWEST, TILE >> (stage.count + 2 * (not stage.circle))))
-    stage.strips = step // (2 * stage.width) + 1 if job.mirrored and base else step // stage.width
-    stage.tile_rows = min(max(TILE // stage.width, 2 << stage.count), stage.stop_row - stage.first_row)
-    if stage.circle:
-        stage.tile_rows = stage.stop_row - stage.first_row
+    if base == 0:
+        stage.count = remaining if remaining <= FIRST_LEVELS else min(max(remaining - 8, 8), <int> FIRST_LEVELS)
+        stage.circle, stage.width, stage.strips = False, 1, 1
+        stage.tile_rows = min(max(8 << stage.count, 2048), 16384)
+    else:
+        stage.count = remaining if remaining <= LAST_LEVELS else MIDDLE_LEVELS
+        stage.circle = (stage.count == remaining and job.n % step == 0
+                        and stage.stop_row - stage.first_row <= 2 << stage.count)
+        stage.width = min(max(TILE >> (stage.count + (not stage.circle)), 16), 32)
+        stage.strips = step // (2 * stage.width) + 1 if job.mirrored else step // stage.width
+        stage.tile_rows = 4 << stage.count
+        if stage.circle:
+            stage.stop_row = job.n // step
+    stage.tile_rows = min(stage.tile_rows, stage.stop_row - stage.first_row)
     stage.span = stage.tile_rows * 5 // 2 + 1 if stage.circle else stage.tile_rows + (2 << stage.count)
     stage.span = pieces(stage.span * stage.width, 8) * 8
     return stage
 
 
-cdef void for_each_tile(const Stage* stage, bint correcting, Team* team) noexcept nogil:
+cdef void for_each_tile(const Stage* stage, bint smoothing, Team* team) noexcept nogil:
     cdef Py_ssize_t tiles = stage.strips * pieces(stage.stop_row - stage.first_row, stage.tile_rows)
-    cdef double cost = stage.tile_rows * stage.width * (2 + (0.6 if correcting else 0.1) * stage.count)
+    cdef double cost = stage.tile_rows * stage.width * (3 + (1 if smoothing else 0.2) * stage.count)
     cdef bint sized = stage.job.counts.sized
-    if correcting:
-        for_each(team, tiles, cost, scratch_for(stage.span, stage.count, sized), correct_tile, <void*> stage)
+    if smoothing:
+        for_each(team, tiles, cost, scratch_for(stage.span, stage.count, sized), smooth_tile, <void*> stage)
     else:
         for_each(team, tiles, cost, 2 * stage.span, sum_tile, <void*> stage)
 
@@ -243,13 +241,13 @@ cdef void run_stages(const Job* job, int base, Stored finer, Team* team) noexcep
     cdef Py_ssize_t room = padded(job.n + 1)
     cdef double* memory = NULL
     if base + stage.count < job.levels:
-        # Until a stage writes its corrections, their array can hold the sums that it passes up.
+        # Until a stage writes its estimates, their array can hold the sums that it passes up.
         memory = allocate(team, room * (1 + job.counts.sized + (base == 0)))
         if memory == NULL:
             return
-        stage.coarser.corrections = memory
+        stage.coarser.estimates = memory
         stage.coarser.sizes = memory + room if job.counts.sized else NULL
-        stage.coarser.sums = finer.corrections if base else memory + room * (1 + job.counts.sized)
+        stage.coarser.sums = finer.estimates if base else memory + room * (1 + job.counts.sized)
         for_each_tile(&stage, False, team)
         run_stages(job, base + stage.count, stage.coarser, team)
     if base == 0:
@@ -265,7 +263,7 @@ cdef void smooth_short(const Job* job, Team* team) noexcept nogil:
         return
     cdef Levels levels = lay_out(job.policy, 0, job.levels, 1, n, margin, span, job.counts.sized, scratch)
     read_counts(job.counts, 0, n, levels.sums.finest, levels.sizes.finest)
-    correct_circle(&levels, job.mirrored)
+    smooth_circle(&levels, job.mirrored)
     write_estimate(job, &levels, 0)
     release(scratch)
 

@@ -20,19 +20,42 @@
 #endif
 
 #ifdef _MSC_VER
-static __declspec(thread) int pool_size;
-#define aligned_free _aligned_free
-static void *aligned_bytes(size_t size) { return _aligned_malloc(size, 64); }
+#include <intrin.h>
+#define THREAD_LOCAL __declspec(thread)
+#define exchange(slot, value) _InterlockedExchangePointer(slot, value)
 #else
 #include <sys/mman.h>
-static __thread int pool_size;
+#define THREAD_LOCAL __thread
+#define exchange(slot, value) __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL)
+#endif
 
-/* malloc recycles memory better than posix_memalign does, so align by hand and keep its pointer just before. */
+static THREAD_LOCAL int pool_size; /* the threads that OpenMP has already started for this one */
+
+/* malloc tends to hand a freed block of a few megabytes back to the system, and faulting it in again can cost as
+ * much as smoothing it. So one spare block is kept for each power of two from 128 KiB to 8 MiB. */
+enum { SMALLEST_SPARE = 17, SPARES = 7 };
+static void *spares[SPARES];
+
+typedef struct {
+    void *block;
+    int slot; /* SPARES if it is not to be kept */
+} Header;
+
 static void *aligned_bytes(size_t size) {
-    char *block = malloc(size + 64);
+    int slot = size > 1u << (SMALLEST_SPARE - 1) ? 0 : SPARES;
+#ifdef __SANITIZE_ADDRESS__
+    slot = SPARES; /* which would hide overruns */
+#endif
+    while (slot < SPARES && size > 1u << (SMALLEST_SPARE + slot)) slot++;
+    if (slot < SPARES) {
+        void *spare = exchange(&spares[slot], NULL);
+        if (spare) return spare;
+        size = 1u << (SMALLEST_SPARE + slot);
+    }
+    char *block = malloc(size + 64 + sizeof(Header));
     if (!block) return NULL;
-    char *start = block + 64 - (size_t)block % 64;
-    ((char **)start)[-1] = block;
+    char *start = block + sizeof(Header) + 64 - (size_t)(block + sizeof(Header)) % 64;
+    ((Header *)start)[-1] = (Header){block, slot};
 #ifdef MADV_HUGEPAGE
     if (size >= 4u << 20) madvise(start + -(size_t)start % 4096, size - 4096, MADV_HUGEPAGE);
 #endif
@@ -40,9 +63,9 @@ static void *aligned_bytes(size_t size) {
 }
 
 static void aligned_free(void *start) {
-    if (start) free(((char **)start)[-1]);
+    if (start && ((Header *)start)[-1].slot < SPARES) start = exchange(&spares[((Header *)start)[-1].slot], start);
+    if (start) free(((Header *)start)[-1].block);
 }
-#endif
 
 static double seconds(void) {
     struct timespec now;

@@ -7,7 +7,7 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        MIXTURE_BLOCK, LANES
+        CHUNK, MIXTURE_BLOCK, LANES
 
     ctypedef struct Rule:
         int family
@@ -22,6 +22,11 @@ cdef extern from "vector/loops.h" nogil:
         const double* left_sizes
         const double* right_sizes
         double size
+
+    ctypedef struct Details:
+        double* lefts
+        double* rights
+        unsigned char* marks
 
     ctypedef struct Moments:
         double* mean
@@ -39,9 +44,11 @@ cdef extern from "vector/loops.h" nogil:
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
-        void (*compare)(const Rule*, const Blocks*, double*, double*, double*, ptrdiff_t) noexcept nogil
-        void (*descend)(double*, ptrdiff_t, const double*, const double*, ptrdiff_t) noexcept nogil
-        void (*finish)(const double*, const double*, const double*, double, double, double*, ptrdiff_t) noexcept nogil
+        void (*limit)(const double*, double, double, double*, ptrdiff_t) noexcept nogil
+        double (*average)(const double*, double*, ptrdiff_t) noexcept nogil
+        void (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
+        void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

@@ -77,18 +77,15 @@ static void reverse(const double *last, double sign, double *restrict out, ptrdi
 }
 
 /* Copy a strip of a table, each row backwards from its start if `reversed`. Rows lie too far apart for the
- * processor to see the pattern, so they are fetched ahead. */
+ * processor to see the pattern, so the start of each is fetched ahead. */
 static void copy_rows(const double *restrict source, ptrdiff_t source_step, int reversed, double *restrict target,
                       ptrdiff_t target_step, ptrdiff_t rows, ptrdiff_t width) {
     for (ptrdiff_t row = 0; row < rows; row++, source += source_step, target += target_step) {
-        ptrdiff_t ahead = at_most(rows - 1 - row, 4), done = 0;
-        for (; done + 8 <= width; done += 8) {
-            PREFETCH(source + ahead * source_step + (reversed ? -done - 7 : done + 7));
-            PREFETCH(target + ahead * target_step + done + 7);
-            if (reversed) UNROLL_LAST EACH(i, 8) target[done + i] = source[-done - i];
-            else UNROLL_LAST EACH(i, 8) target[done + i] = source[done + i];
-        }
-        for (; done < width; done++) target[done] = source[reversed ? -done : done];
+        const double *far = source_step == width ? target + at_most(rows - 1 - row, 6) * target_step
+                                                 : source + at_most(rows - 1 - row, 6) * source_step - reversed * (width - 1);
+        for (ptrdiff_t line = 0; line < at_most(width, 64); line += 8) PREFETCH(far + line);
+        if (reversed) EACH(i, width) target[i] = source[-i];
+        else EACH(i, width) target[i] = source[i];
     }
 }
 
@@ -128,4 +125,18 @@ static double recentre(double *restrict values, const double *part, double mean,
     double before = first + sum / count;
     EACH(i, count) values[i] = values[i] - before + mean;
     return before;
+}
+
+/* Clip the values. `out` may be the same array. */
+static void limit(const double *values, double low, double high, double *out, ptrdiff_t count) {
+    READS_AHEAD EACH(i, count) out[i] = clip(values[i], low, high);
+}
+
+/* The mean of a power of eight values. They are added as a tree, which is exact for a constant. */
+static double average(const double *values, double *work, ptrdiff_t count) {
+    for (ptrdiff_t n = count / 8; n > 0; n /= 8, values = work) READS_AHEAD EACH(i, n) {
+        const double *v = values + i;
+        work[i] = ((v[0] + v[n]) + (v[2 * n] + v[3 * n])) + ((v[4 * n] + v[5 * n]) + (v[6 * n] + v[7 * n]));
+    }
+    return values[0] / count;
 }

@@ -10,12 +10,15 @@
 #include "pairs.h"
 #include "thresholding.h"
 
+#include "levels.h"
+
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(haarlr_loops_, name)
 
 const Loops TABLE(INSTRUCTION_SET) = {
-    load, store, any_outside, mark_gaps, add, add_four, reverse, copy_rows, filter, removed, recentre,
-    compare, descend, finish, merge_pairs, smooth_pairs,
+    load, store, any_outside, mark_gaps, add, add_four, reverse, copy_rows, filter, removed, recentre, limit, average,
+    merge_pairs, smooth_pairs,
+    compare, descend, rates,
     analyse, synthesize,
     likelihoods, score, posterior,
     log_odds, split, mix,

@@ -12,6 +12,7 @@ enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
 enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
+enum { CHUNK = 256 };                                           /* see levels.h */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
 
 /* How to compare two blocks, and what to do with the outcome. */
@@ -29,6 +30,12 @@ typedef struct {
     const double *left_sizes, *right_sizes;
     double size;
 } Blocks;
+
+/* What a run of comparisons adds to its left blocks and takes from its right ones. */
+typedef struct {
+    double *lefts, *rights;
+    unsigned char *marks; /* whether each chunk has anything stored; NULL to store everything */
+} Details;
 
 /* The mean and the variance of a run of values. */
 typedef struct {
@@ -49,17 +56,19 @@ typedef struct {
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
+    void (*limit)(const double *values, double low, double high, double *out, ptrdiff_t count);
+    double (*average)(const double *values, double *work, ptrdiff_t count);
 
     /* thresholding.h */
-    void (*compare)(const Rule *rule, const Blocks *blocks, double *sums, double *lefts, double *rights,
-                    ptrdiff_t count);
-    void (*descend)(double *corrections, ptrdiff_t shift, const double *losses, const double *gains, ptrdiff_t count);
-    void (*finish)(const double *sums, const double *sizes, const double *corrections, double low, double high,
-                   double *out, ptrdiff_t count);
     void (*merge_pairs)(const double *means, const double *sizes, double *parent_means, double *parent_sizes,
                         ptrdiff_t count);
     void (*smooth_pairs)(const Rule *rule, const double *means, const double *sizes, const double *parent_means,
                          const double *parents, double *children, ptrdiff_t count);
+
+    /* levels.h */
+    void (*compare)(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count);
+    void (*descend)(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop);
+    void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
 
     /* pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,
