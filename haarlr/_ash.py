@@ -13,7 +13,7 @@ from ._intake import REALS, move_axis, take, warn_unconverged
 from ._kernels.shrinkage import PRIOR_LENGTH, shrink_rows
 
 # Relative to a series' scale, a smaller standard error counts as zero and a larger one as infinite.
-SMALLEST_SE, LARGEST_SE = 1e-140, 1e140
+SMALLEST_SE, LARGEST_SE = 1e-130, 1e130
 
 
 @dataclass(frozen=True, eq=False)

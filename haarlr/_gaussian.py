@@ -38,7 +38,7 @@ class GaussianFit:
         else:
             sigma /= unit
             variances = np.square(sigma, out=sigma)
-            variances[variances < 1e-280] = 0
+            variances[variances < 1e-260] = 0
             mean, variance = map(self.cut, self.posterior(y, variances, self.wavelet, self.last_ratio))
             noise, noise_variance = self.cut(variances), np.zeros_like(mean)
         return mean * unit + centre, variance * unit**2, noise * unit**2, noise_variance * unit**4

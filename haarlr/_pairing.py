@@ -9,7 +9,7 @@ from ._kernels.series import all_within
 from ._kernels.transforms import pair
 from ._kernels.vector import STATISTICS
 
-SMALLEST = 2e-300  # the kernels take anything smaller for zero
+SMALLEST = 2e-280  # the kernels take anything smaller for zero
 
 
 def take_stabilizable(x: object, family: Family, statistic: str, axis: object, threads: int | None) -> Intake:

@@ -25,7 +25,7 @@ cdef int check(int task, const Rule* rule, const Series* x) noexcept nogil:
     if any_outside(x, 0, x.length, low, high, True, False):
         return BAD_VALUE
     if (task == FORWARD and rule.family == vector.CHI_SQUARED and rule.statistic == LRH
-            and any_outside(x, 0, x.length, 2e-300, INFINITY, False, False)
+            and any_outside(x, 0, x.length, 2e-280, INFINITY, False, False)
             and any_outside(x, 0, x.length, 0, 0, True, False)):
         return BAD_VALUE
     return OK

@@ -157,7 +157,9 @@ cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept
 
 
 cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Tiles are taken from the end, so that the passes before and after this one find some of them in the cache."""
     cdef Job* job = <Job*> context
+    index = pieces(job.counts.values.length, TILE) - 1 - index
     cdef Level level = read_tile(job, index, scratch)
     cdef Rule haar = Rule(0, 0, HAAR, 0, 0)
     cdef double* means

@@ -81,7 +81,7 @@ static void half_deviances(const Rule *rule, const double *a, const double *m, d
 
 /* g, from g²/2 and the Haar detail. A chi-squared block of zeros makes g infinite, so f stands in. */
 INLINE double likelihood_ratio(int family, double p, double half_g2, double detail, double least_mean, double m) {
-    double g2 = 2 * larger(half_g2, 0), g = copysign(g2 * inverse_root(g2), detail);
+    double g2 = 2 * larger(half_g2, 0), g = detail == 0 ? 0 : copysign(g2 * inverse_root(g2), detail);
     return family == CHI_SQUARED && least_mean <= TINY ? fisz(family, p, detail, m) : g;
 }
 

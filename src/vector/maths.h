@@ -37,7 +37,7 @@
 #endif
 
 #define LN2 0.6931471805599453
-#define TINY 1e-300 /* anything smaller counts as zero */
+#define TINY 1e-280 /* anything smaller counts as zero */
 
 INLINE double multiply_add(double a, double b, double c) {
 #if defined(__AVX2__) || defined(__aarch64__)
@@ -94,32 +94,33 @@ INLINE double exponential(double x) {
 }
 
 /* The parts of ln(a/m) = k ln 2 + 2z + tail. `near` is 2ᵏm, with k chosen so that |z| ≤ 0.2 for
- * z = (a − near)/(a + near), and tail = 2(z³/3 + z⁵/5 + …). */
+ * z = (a − near)/(a + near). The tail is 2(z³/3 + z⁵/5 + …), by Chebyshev interpolation on that range. */
 typedef struct {
-    double coarse, near, z, tail;
+    double k, near, z, tail;
 } LogParts;
 
 INLINE LogParts log_parts(double a, double m) {
-    uint64_t power = (to_bits(a) - to_bits(m) + (1ull << 51)) & (0xFFFull << 52);
-    double k = from_bits((power ^ (1ull << 63)) >> 52 | to_bits(0x1p52)) - (0x1p52 + 2048);
-    double near = from_bits(to_bits(m) + power), z = (a - near) / (a + near), z2 = z * z;
-    double z4 = z2 * z2, z8 = z4 * z4, sum = multiply_add(z2, 2.0 / 21, 2.0 / 19);
-    sum = multiply_add(z8, sum, cubic(z2, z4, 2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17));
-    sum = multiply_add(z8, sum, cubic(z2, z4, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9));
-    return (LogParts){k * LN2, near, z, z * z2 * sum};
+    /* The difference of the exponents, rounded, plus 2048. That bias is the sign bit when it is added to m. */
+    uint64_t biased = (to_bits(a) - to_bits(m) + (4097ull << 51)) & (0xFFFull << 52);
+    double k = from_bits(biased >> 52 | to_bits(0x1p52)) - (0x1p52 + 2048);
+    double near = -from_bits(to_bits(m) + biased), z = (a - near) / (a + near), z2 = z * z, z4 = z2 * z2;
+    double sum = multiply_add(z4, 0.15137730825316933, multiply_add(z2, 0.1528157284825945, 0.18184697986234472));
+    sum = multiply_add(z4 * z4, sum, cubic(z2, z4, 0.6666666666666696, 0.3999999999929388, 0.2857142884986201,
+                                           0.2222218112856853));
+    return (LogParts){k, near, z, z * z2 * sum};
 }
 
 /* ln(a/m) for positive a and m. */
 INLINE double log_ratio(double a, double m) {
     LogParts parts = log_parts(a, m);
-    return parts.coarse + multiply_add(2, parts.z, parts.tail);
+    return multiply_add(parts.k, LN2, multiply_add(2, parts.z, parts.tail));
 }
 
-/* a ln(a/m) − (a − m), with 0 ln 0 = 0. The terms that cancel when a is near m are cancelled on paper. */
+/* a ln(a/m) − (a − m). The terms that cancel when a is near m are cancelled on paper. A zero is raised to where it
+ * makes no difference, but does not slow the arithmetic as a subnormal number would. */
 INLINE double divergence(double a, double m) {
-    int positive = smaller(a, m) > TINY;
-    double top = positive ? a : 1, bottom = positive ? m : 1;
+    double bottom = larger(m, TINY), top = larger(a, bottom * 0x1p-60);
     LogParts parts = log_parts(top, bottom);
     double value = multiply_add(parts.z, top - parts.near, bottom - parts.near);
-    return positive ? multiply_add(top, parts.coarse + parts.tail, value) : m;
+    return multiply_add(top, multiply_add(parts.k, LN2, parts.tail), value);
 }
