@@ -25,6 +25,10 @@ class Domain(NamedTuple):
     too_high: str = ""
     zero_ok: bool = False
 
+    def bounds(self, terms: int) -> tuple[float, float]:
+        """Narrowed so that a sum of `terms` values is not too large."""
+        return max(self.low, -LARGEST_SUM / terms), min(self.high, LARGEST_SUM / terms)
+
 
 REALS = Domain(-math.inf)
 NONNEGATIVE = Domain(0, too_low="must not be negative (for Gaussian data, use smash_gaussian or a denoiser)")
@@ -41,8 +45,7 @@ def check_values(
 
     NaN passes if `gaps` is true. If it is false, the message says how to allow gaps.
     """
-    high = min(domain.high, LARGEST_SUM / terms)
-    low = max(domain.low, -LARGEST_SUM / terms)
+    low, high = domain.bounds(terms)
     if array.dtype.kind in "bu" and low <= 0 and high >= 2.0 ** (8 * array.itemsize):
         return
     if all_within(_in_memory_order(array), low, high, domain.zero_ok, bool(gaps), threads):
@@ -175,7 +178,7 @@ def axis_index(axis: object, ndim: int, name: str = "x") -> int:
 
 def take(
     x: object,
-    domain: Domain,
+    domain: Domain | None,
     axis: object,
     threads: int | None,
     *,
@@ -183,7 +186,10 @@ def take(
     nan_policy: str | None = None,
     exposure: object = None,
 ) -> Intake:
-    """Check a series argument. Functions that can take gaps pass their `nan_policy`."""
+    """Check a series argument. Functions that can take gaps pass their `nan_policy`.
+
+    Without a `domain`, the values are left for the caller to check.
+    """
     array = real_array(name, x)
     index = axis_index(axis, array.ndim, name)
     if array.shape[index] == 0:
@@ -194,7 +200,8 @@ def take(
     if nan_policy is not None:
         masked = hasattr(x, "_mask") or hasattr(exposure, "_mask")
         gaps = intake.omit = choose("nan_policy", nan_policy, ("raise", "omit")) == "omit" or masked
-    check_values(name, array, domain, terms=intake.length, gaps=gaps, threads=intake.threads)
+    if domain is not None:
+        check_values(name, array, domain, terms=intake.length, gaps=gaps, threads=intake.threads)
     if exposure is not None:
         sizes = real_array("exposure", exposure)
         intake.exposure = intake.alongside("exposure", sizes)

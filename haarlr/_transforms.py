@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from . import _custom
 from ._checks import Array, flag
 from ._containers import keeps_container
-from ._families import Family, NegativeBinomial, VarianceFunction, family_of
+from ._families import Family, NegativeBinomial, Poisson, VarianceFunction, family_of
 from ._intake import REALS, take
 from ._kernels import smoothing, transforms
 from ._kernels.vector import ACTIONS, STATISTICS
@@ -23,6 +23,13 @@ def _forward(
     threads: int | None,
 ) -> Array:
     law, decimated = family_of(family, statistic), flag("decimated", decimated)
+    if decimated and out is None and isinstance(law, Poisson):
+        # A pass of its own to check the values would be a fifth of the time, and there is no `out` to protect.
+        intake = take(x, None, axis, threads)
+        result, target = intake.output()
+        kind, bounds = (*law._law(intake), STATISTICS[statistic]), law._domain().bounds(intake.length)
+        if transforms.transform(intake.values, target, *kind, False, None, intake.threads, bounds):
+            return result
     intake = take_stabilizable(x, law, statistic, axis, threads)
     if isinstance(law, VarianceFunction):
         return _custom.transform(intake, law, out, decimated, inverse=False)

@@ -9,6 +9,10 @@ cdef struct Recoding:
     Rule analysis
     Rule synthesis
     double mean         # the overall mean to put it together around, or NaN for its own
+    # Unless `strayed` is NULL, it is set if the first pass meets a value outside [low, high].
+    bint* strayed
+    double low
+    double high
     # For the data-driven transform: a step function of the mean, and where to keep its value at each pair.
     const double* step_edges
     const double* step_values

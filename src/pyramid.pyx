@@ -156,6 +156,13 @@ cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept
     return level
 
 
+cdef void check_tile(const Job* job, const Level* level) noexcept nogil:
+    cdef const Recoding* recoding = job.recoding
+    if (recoding != NULL and recoding.strayed != NULL
+            and loops.any_outside(level.means, recoding.low, recoding.high, False, False, level.count)):
+        recoding.strayed[0] = True
+
+
 cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     """Tiles are taken from the end, so that the passes before and after this one find some of them in the cache."""
     cdef Job* job = <Job*> context
@@ -163,6 +170,7 @@ cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef Level level = read_tile(job, index, scratch)
     cdef Rule haar = Rule(0, 0, HAAR, 0, 0)
     cdef double* means
+    check_tile(job, &level)
     if job.policy == NULL and level.count == TILE:
         job.tile_means[index] = loops.average(level.means, scratch + TILE, TILE)
         return
@@ -180,6 +188,8 @@ cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef double* results = window(job.out, index * TILE, scratch + 2 * TILE)
     cdef const double* top = job.tile_results + index if job.tile_results != NULL else NULL
     cdef double no_detail = 0
+    if job.tile_means == NULL:
+        check_tile(job, &level)
     rebuild(job, &level, top, results, scratch + 3 * TILE)
     if job.policy != NULL:
         loops.limit(results, job.policy.low, job.policy.high, results, level.count)
@@ -212,11 +222,11 @@ cdef void run(Job* job, const double* top, Team* team) noexcept nogil:
 
 
 cdef Recoding stabilizing(Rule rule) noexcept nogil:
-    return Recoding(rule, Rule(0, 0, HAAR, 0, 0), NAN, NULL, NULL, 0, NULL)
+    return Recoding(rule, Rule(0, 0, HAAR, 0, 0), NAN, NULL, 0, 0, NULL, NULL, 0, NULL)
 
 
 cdef Recoding inverting(Rule rule) noexcept nogil:
-    return Recoding(Rule(0, 0, HAAR, 0, 0), rule, NAN, NULL, NULL, 0, NULL)
+    return Recoding(Rule(0, 0, HAAR, 0, 0), rule, NAN, NULL, 0, 0, NULL, NULL, 0, NULL)
 
 
 cdef double recode(const Recoding* recoding, const Series* series, const Series* out,

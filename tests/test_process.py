@@ -198,11 +198,11 @@ def test_the_c_api_from_an_outside_module(tmp_path):
         sys.path.insert(0, {str(tmp_path)!r})
         from outside import call
         x = np.random.default_rng(0).poisson(haarlr.signals.blocks(5001, low=1, high=30)) + 0.5
-        families = [("poisson", 0), (haarlr.ChiSquared(3), 3), (haarlr.NegativeBinomial(2), 2), (haarlr.Binomial(90), 90)]
+        families = ["poisson", haarlr.ChiSquared(90), haarlr.NegativeBinomial(90), haarlr.Binomial(90)]
         for name in ("smooth", "haar_fisz", "lrh", "inverse_haar_fisz", "inverse_lrh"):
-            for code, (family, parameter) in enumerate(families):
+            for code, family in enumerate(families):
                 out = x.copy()
-                assert call(name, out, out, code, parameter) == 0
+                assert call(name, out, out, code, 90) == 0
                 assert np.array_equal(out, getattr(haarlr, name)(x, family=family)), (name, family)
         out = np.zeros(2)
         bad = [("smooth", [1, -1], 0, 0), ("lrh", [1, 0], 1, 2), ("inverse_lrh", [np.nan, 1], 0, 0),

@@ -9,7 +9,8 @@ def transform(
     inverse: bool,
     means: Array | None,
     threads: int,
-) -> None: ...
+    bounds: tuple[float, float] | None = ...,
+) -> bool: ...
 def rescale(
     values: Array,
     out: Array,
