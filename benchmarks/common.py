@@ -39,6 +39,11 @@ def plain_numpy(x: Array) -> Array:
     return sums
 
 
+def normalized_error(estimate: Array, truth: Array) -> float:
+    """10,000 × ‖estimate − truth‖² / ‖truth‖², averaged over the runs in the estimate's rows."""
+    return 1e4 * np.mean((estimate - truth) ** 2) / np.mean(truth**2)
+
+
 def best_time(function: Callable[..., object], *arguments: object, **options: object) -> float:
     """The least time in seconds, of at least three calls over at least half a second."""
     times: list[float] = []

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pywt
-from common import best_time, plain_numpy, run_parts, table
+from common import best_time, normalized_error, plain_numpy, run_parts, table
 from skimage.restoration import cycle_spin, denoise_wavelet
 
 import haarlr
@@ -75,7 +75,7 @@ def has_wavethresh():
 def errors(method):
     for truth in TRUTHS.values():
         draws = np.random.default_rng(0).poisson(truth, (RUNS, N)).astype(float)
-        yield 1e4 * np.mean([(method(x) - truth) ** 2 for x in draws]) / np.mean(truth**2)
+        yield normalized_error(np.array([method(x) for x in draws]), truth)
 
 
 def side_by_side():

@@ -4,15 +4,14 @@ Set HAARLR_DATA to the folder with poisson_scenarios.csv and poisson_scenarios_m
 use the simulation study of Xing, Carbonetto and Stephens.
 """
 
-import argparse
 import itertools
-import os
 import time
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pywt.data
+from common import normalized_error as error
+from common import read_columns, run_parts, table
 from scipy.stats import gmean, spearmanr
 
 import haarlr
@@ -30,35 +29,19 @@ SMOOTHERS = {
 LENGTHS, PEAKS = (300, 1500, 6000), (2, 20, 600)
 
 
-def error(estimate, truth):
-    """The study's measure: 10,000 × ‖estimate − truth‖² / ‖truth‖²."""
-    return 1e4 * np.mean((estimate - truth) ** 2) / np.mean(truth**2)
-
-
 def draws(truth, runs, seed):
     return np.random.default_rng(seed).poisson(truth, (runs, len(truth))).astype(float)
 
 
-def table(title, header, rows):
-    print(f"\n{title}\n")
-    for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
-        print("|", " | ".join(row), "|", flush=True)
-
-
 def read_study():
     """Each scenario's name, true intensity and best published error."""
-    if "HAARLR_DATA" not in os.environ:
-        print("\nSkipped: set HAARLR_DATA to the folder with poisson_scenarios.csv")
-        return []
-    folder = Path(os.environ["HAARLR_DATA"])
-    truths = np.genfromtxt(folder / "poisson_scenarios.csv", delimiter=",", names=True)
-    published = np.loadtxt(folder / "poisson_scenarios_mise.csv", str, delimiter=",", skiprows=1)
-    return [(name, truths[name], min(map(float, errors))) for name, *errors in published]
+    truths, published = (read_columns(f"poisson_scenarios{suffix}.csv") for suffix in ("", "_mise"))
+    return [(name, truths[name], min(errors)) for name, *errors in zip(*published.values(), strict=True)]
 
 
 def scenarios(runs=100):
-    if not (study := read_study()):
-        return
+    """error on the published scenarios over 100 runs; then each smoother's over the best published, and its time"""
+    study = read_study()
     errors, seconds = {name: [] for name in SMOOTHERS}, dict.fromkeys(SMOOTHERS, np.inf)
     for (seed, (_, truth, _)), name in itertools.product(enumerate(study), SMOOTHERS):
         x, start = draws(truth, runs, seed), time.perf_counter()
@@ -68,13 +51,11 @@ def scenarios(runs=100):
     names, _, best = zip(*study, strict=True)
     compared = zip(names, best, errors["smash_poisson"], errors["smooth_ensemble"], strict=True)
     table(
-        f"Error on the published scenarios, {runs} runs each",
         ["Scenario", "Best published", "smash_poisson", "smooth_ensemble", "Ensemble / best"],
         [[name, *(f"{value:.2f}" for value in (*row, row[2] / row[0]))] for name, *row in compared],
     )
     ratios = {name: np.divide(errors[name], best) for name in SMOOTHERS}
     table(
-        "Error over the best published, and time on one thread",
         ["Smoother", "Geometric mean", "Worst", "µs a sample"],
         [[name, f"{gmean(r):.3f}", f"{r.max():.2f}", f"{seconds[name] * 1e6:.3g}"] for name, r in ratios.items()],
     )
@@ -95,6 +76,7 @@ def unseen_shapes():
 
 
 def unseen(runs=4):
+    """error over smash_poisson's on unseen shapes, as a mean over three lengths with 4 runs each"""
     shapes, ratios = unseen_shapes(), []
     for seed, (shape, peak, n) in enumerate(itertools.product(shapes.values(), PEAKS, LENGTHS)):
         curve = np.interp(np.linspace(0, len(shape) - 1, n), np.arange(len(shape)), shape)
@@ -105,7 +87,6 @@ def unseen(runs=4):
     ratios = np.reshape(ratios, (len(shapes), len(PEAKS), len(LENGTHS)))
     rows = zip([*shapes, "All"], [*ratios.mean(2), ratios.mean((0, 2))], strict=True)
     table(
-        f"Error over smash_poisson's on unseen shapes: mean over lengths {LENGTHS}, {runs} runs each",
         ["Shape", *(f"Peak {peak}" for peak in PEAKS)],
         [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in rows],
     )
@@ -113,8 +94,8 @@ def unseen(runs=4):
 
 
 def ranking(runs=2):
-    if not (study := read_study()):
-        return
+    """heldout_deviance against the true errors of all the smoothers, on two series from each scenario"""
+    study = read_study()
     correlations, regrets, smoothers = [], [], SMOOTHERS.values()
     for seed, (_, truth, _) in enumerate(study):
         for x in draws(truth, runs, seed):
@@ -123,7 +104,6 @@ def ranking(runs=2):
             correlations.append(spearmanr(errors, scores).statistic)
             regrets.append(errors[np.argmin(scores)] / min(errors))
     table(
-        f"heldout_deviance against the true errors of {len(smoothers)} smoothers, on {len(regrets)} series",
         ["Measure", "Median", "Mean", "Worst"],
         [
             [name, *(f"{summary(values):.2f}" for summary in (np.median, np.mean, worst))]
@@ -136,10 +116,4 @@ def ranking(runs=2):
 
 
 if __name__ == "__main__":
-    parts = {"scenarios": scenarios, "unseen": unseen, "ranking": ranking}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, help="run one part")
-    parser.add_argument("--runs", type=int, help="simulated series for each case")
-    args = parser.parse_args()
-    for part in [parts[args.only]] if args.only else parts.values():
-        part(args.runs) if args.runs else part()
+    run_parts(__doc__, scenarios, unseen, ranking)

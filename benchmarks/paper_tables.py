@@ -1,7 +1,7 @@
 """The papers' tables, reproduced, with the published figure in brackets."""
 
 import numpy as np
-from common import read_columns, run_parts, table
+from common import normalized_error, read_columns, run_parts, table
 
 import haarlr
 from haarlr import denoisers, signals
@@ -16,10 +16,6 @@ def beside(value, published):
 
 def poisson(truth, runs):
     return np.random.default_rng(0).poisson(truth, (runs, len(truth)))
-
-
-def normalized_error(estimate, truth):
-    return 1e4 * np.mean((estimate - truth) ** 2) / np.mean(truth**2)
 
 
 def likelihood_ratio():

@@ -44,7 +44,9 @@ def fit_steps(series: Array) -> Steps:
     ties = np.diff(starts, append=len(means))
     fit = isotonic_regression(np.add.reduceat(variances, starts) / ties, weights=ties)
     firsts = starts[fit.blocks[1:-1]]
-    return Steps(np.append((means[firsts - 1] + means[firsts]) / 2, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
+    # A block made of the two pairs beside an edge lies exactly on it. The nudge keeps rounding from picking its step.
+    edges = (means[firsts - 1] + means[firsts]) / 2 * (1 + 1e-14)
+    return Steps(np.append(edges, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -178,6 +178,7 @@ cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
     Each level then borrows its margins from itself, and none is computed twice. Blocks of width w are mirror images
     when their indices add up to −w or 2n − w, so a level with shift h needs only i = −h … n − h."""
     cdef Py_ssize_t shift, first = 0, n = levels.length
+    cdef Details details
     cdef int level
     for level in range(levels.count):
         shift = levels.shift << level
@@ -191,6 +192,7 @@ cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
     for level in range(levels.count - 1, -1, -1):
         shift = levels.shift << level
         first = -(shift // 2) if mirrored else 0
-        widen_pair(levels.lefts + level * levels.spacing, levels.rights + level * levels.spacing, -1, n, shift, mirrored)
+        details = details_of(levels, level, 0, False)
+        widen_pair(details.lefts, details.rights, -1, n, shift, mirrored)
         widen_pair(levels.estimates, levels.estimates, 1, n, shift, mirrored)
         descend(levels, level, 0, first, first + n + (mirrored and level > 0), False)

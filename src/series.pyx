@@ -4,9 +4,7 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 
 from haarlr._kernels.team cimport Team, pieces, run_rows
-from haarlr._kernels.vector cimport (
-    FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, loops,
-)
+from haarlr._kernels.vector cimport FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, loops
 
 cdef enum:
     RUN = 512

@@ -4,8 +4,8 @@ from libc.math cimport INFINITY, NAN
 
 from haarlr._kernels.pyramid cimport smooth_decimated
 from haarlr._kernels.series cimport (
-    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, read, read_counts,
-    row_of, rule_for, write,
+    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, read, read_counts, row_of, rule_for,
+    write,
 )
 from haarlr._kernels.stationary cimport smooth_stationary, stationary_levels
 from haarlr._kernels.team cimport Team, power_of_two, run_rows, stopped

@@ -10,12 +10,9 @@ from libc.string cimport memset
 from haarlr._kernels.denoise cimport Denoiser, denoise, denoiser_of
 from haarlr._kernels.pyramid cimport Recoding, inverting, recode, stabilizing
 from haarlr._kernels.series cimport (
-    MIRRORED, PERIODIC, Batch, Families, Series, describe, doubles, read, row_of, rule_for, view,
-    write,
+    MIRRORED, PERIODIC, Batch, Families, Series, describe, doubles, read, row_of, rule_for, view, write,
 )
-from haarlr._kernels.team cimport (
-    Team, allocate, for_each, padded, pieces, release, run_rows, stopped, workers_for,
-)
+from haarlr._kernels.team cimport Team, allocate, for_each, padded, pieces, release, run_rows, stopped, workers_for
 from haarlr._kernels.vector cimport HAAR, Rule, loops
 
 cdef enum:

@@ -8,16 +8,12 @@ and the estimates coming out are stored whole, indexed by the centres of their b
 A mirrored series has the period 2n, but column H − c is column c backwards. So strips run from −n to n over
 half of the columns.
 
-No position's arithmetic depends on how the work is cut.
+The cut depends on the length and the levels alone, and never on the number of threads.
 """
 
-from haarlr._kernels.levels cimport (
-    Levels, smooth_circle, smooth_window, lay_out, scratch_for, sum_window,
-)
+from haarlr._kernels.levels cimport Levels, lay_out, scratch_for, smooth_circle, smooth_window, sum_window
 from haarlr._kernels.series cimport MIRRORED, PERIODIC, PIVOTED, doubles, read, read_counts, view, window, write
-from haarlr._kernels.team cimport (
-    allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped,
-)
+from haarlr._kernels.team cimport allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped
 from haarlr._kernels.vector cimport loops
 
 cdef enum:
@@ -155,7 +151,8 @@ cdef void sum_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noe
     cdef Tile tile = tile_of(stage, index)
     cdef Py_ssize_t length = tile.rows * tile.width
     cdef double* sizes = scratch + stage.span
-    cdef double* sums = gather_finest(stage, moved(tile, -centre_offset(stage), power_of_two(stage.count)), scratch, sizes)
+    cdef Tile source = moved(tile, -centre_offset(stage), power_of_two(stage.count))
+    cdef double* sums = gather_finest(stage, source, scratch, sizes)
     sum_window(sums, length, tile.width, stage.count, scratch)
     scatter(stage.job, scratch, tile, stage.coarser.sums)
     if stage.job.counts.sized:

@@ -1,8 +1,6 @@
 """The decimated stabilizing transforms of a batch of series, and single levels of a decomposition."""
 
-from haarlr._kernels.pyramid cimport (
-    Recoding, analyse_level, inverting, recode, stabilizing, synthesize_level,
-)
+from haarlr._kernels.pyramid cimport Recoding, analyse_level, inverting, recode, stabilizing, synthesize_level
 from haarlr._kernels.series cimport Batch, Families, Series, describe, row_of, rule_for
 from haarlr._kernels.team cimport Team, pieces, run_rows
 from haarlr._kernels.vector cimport HAAR, Rule

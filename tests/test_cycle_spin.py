@@ -31,7 +31,7 @@ def compose(transform, family, denoiser):
     ("transform", "family"),
     [("anscombe", "poisson"), ("data-driven", "poisson"), ("fisz", haarlr.VarianceFunction(np.sqrt))]
     + [(transform, family) for transform in ("fisz", "lrh") for family in FAMILIES],
-    ids=str,
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
 def test_native_and_callable_equal_the_steps_done_by_hand(transform, family, n, boundary):
     x = draw(family, n - (transform != "data-driven"))

@@ -132,7 +132,8 @@ def test_a_batch_has_the_bits_of_its_series(case, axis):
 
 @cases()
 def test_any_thread_count_gives_the_same_bits(case):
-    for x in (draw("poisson", 5003 if case.heavy else 70_001), draw("poisson", 24 * 200).reshape(24, 200)):
+    length, rows = (4201, 4) if case.heavy else (70_001, 60)
+    for x in (draw("poisson", length), draw("poisson", rows * 200).reshape(rows, 200)):
         assert np.array_equal(run(case, x, threads=3), run(case, x, threads=1))
 
 

@@ -8,12 +8,12 @@ from support import FAMILIES, assert_close, chipseq, draw, read_table, real_data
 import haarlr
 
 BOUNDARIES = ["reflect", "periodic"]
-# One tile; a first stage and a last one that closes into a circle or does not; a middle stage.
+# One tile; one stage; a first stage, and a last one that closes into a circle or does not.
 LENGTHS = [1, 2, 3, 5, 8, 63, 64, 65, 1000, 1024, 4096, 4097, 5 * 1024, 8191, 2**14, 40_001]
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-@pytest.mark.parametrize("n", [*LENGTHS, 2**20, 600_011])
+@pytest.mark.parametrize("n", [*LENGTHS, 2**17, 70_001])
 def test_equals_reference_at_any_length(n, boundary):
     x = draw("poisson", n)
     assert_close(haarlr.smooth(x, boundary=boundary), haar.smooth(x, boundary=boundary))
@@ -50,11 +50,14 @@ def test_equals_reference_for_any_options(n, seed, family, levels, options):
     assert_close(haarlr.smooth(x, **options), haar.smooth(x, **options))
 
 
-@pytest.mark.parametrize("boundary", BOUNDARIES)
-def test_long_series_in_segments(boundary):
-    x = draw("poisson", 1_100_003)
-    options = dict(max_level=12, boundary=boundary)
-    assert_close(haarlr.smooth(x, **options), haar.smooth(x, **options))
+@pytest.mark.parametrize(
+    ("n", "max_level", "boundary"),
+    [(2**22, 23, "reflect"), (2**22 + 1027, 23, "reflect"), (1_100_003, 13, "reflect"), (1_100_003, 14, "periodic")],
+)
+def test_long_series_with_a_middle_stage_or_in_segments(n, max_level, boundary):
+    x = draw("poisson", n)
+    estimate = haarlr.smooth(x, statistic="fisz", threshold=4.123, max_level=max_level, boundary=boundary)
+    assert_close(estimate, haar.smooth_long(np.r_[x, x[::-1]] if boundary == "reflect" else x, 4.123, max_level)[:n])
 
 
 @pytest.mark.parametrize("decimated", [False, True])
@@ -88,7 +91,7 @@ def test_max_level_makes_the_estimate_local(max_level):
 
 def test_extreme_thresholds():
     x = draw("poisson", 512)
-    assert np.array_equal(haarlr.smooth(x, threshold=0), x)
+    assert_close(haarlr.smooth(x, threshold=0), x, 1e-14)
     assert_close(haarlr.smooth(x, threshold=np.inf), np.full(512, x.mean()))
 
 

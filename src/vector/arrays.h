@@ -81,8 +81,9 @@ static void reverse(const double *last, double sign, double *restrict out, ptrdi
 static void copy_rows(const double *restrict source, ptrdiff_t source_step, int reversed, double *restrict target,
                       ptrdiff_t target_step, ptrdiff_t rows, ptrdiff_t width) {
     for (ptrdiff_t row = 0; row < rows; row++, source += source_step, target += target_step) {
-        const double *far = source_step == width ? target + at_most(rows - 1 - row, 6) * target_step
-                                                 : source + at_most(rows - 1 - row, 6) * source_step - reversed * (width - 1);
+        ptrdiff_t ahead = at_most(rows - 1 - row, 6);
+        const double *far = source_step == width ? target + ahead * target_step
+                                                 : source + ahead * source_step - reversed * (width - 1);
         for (ptrdiff_t line = 0; line < at_most(width, 64); line += 8) PREFETCH(far + line);
         if (reversed) EACH(i, width) target[i] = source[-i];
         else EACH(i, width) target[i] = source[i];

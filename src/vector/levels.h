@@ -143,7 +143,7 @@ static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, dou
 
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT };
 
-/* Without marks, the level is one chunk that is always stored. After two chunks in a row with something kept, the
+/* Without marks, every chunk is stored. After two chunks in a row with something kept, the
  * next few are likely to be the same, so only every fourth is screened. */
 #define EACH_CHUNK(might_keep, keep)                                                           \
     for (ptrdiff_t at = 0, streak = 0, run; at < count; at += run) {                           \
@@ -186,7 +186,6 @@ INLINE void store_zeros(const Details *details, ptrdiff_t chunk) {
 /* The way down, for blocks `start` to `stop` of a level, counted from its first comparison. Block i is the left half
  * of comparison i and the right half of comparison i − shift, whose estimate it overwrites. */
 static void descend(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop) {
-    const double *lefts = details->lefts, *rights = details->rights;
     for (ptrdiff_t next; start < stop; start = next) {
         int kept = 1;
         next = details->marks ? at_most((start / CHUNK + 1) * CHUNK, stop) : stop;
@@ -196,7 +195,8 @@ static void descend(double *estimates, ptrdiff_t shift, const Details *details, 
             if (kept) store_zeros(details, own), store_zeros(details, first), store_zeros(details, last);
         }
         double *e = estimates + start - shift;
-        if (kept) READS_AHEAD EACH(i, next - start) e[i] = e[i] + e[i + shift] + lefts[start + i] - rights[start - shift + i];
+        const double *lefts = details->lefts + start, *rights = details->rights + start - shift;
+        if (kept) READS_AHEAD EACH(i, next - start) e[i] = e[i] + e[i + shift] + lefts[i] - rights[i];
         else READS_AHEAD EACH(i, next - start) e[i] = e[i] + e[i + shift];
     }
 }

@@ -1,5 +1,5 @@
 /* Elementary functions without branches or tables, so that loops over them vectorize. All are good to a few ulp.
- * Polynomials are summed in pairs (Estrin's scheme), because a long chain of dependent steps leaves the processor idle. */
+ * Polynomials are summed in pairs (Estrin's scheme): a long chain of dependent steps leaves the processor idle. */
 #include <math.h>
 #include <stdint.h>
 #include <string.h>

@@ -57,6 +57,19 @@ def smooth(x, *, family="poisson", statistic="lrh", threshold=None, rule="hard",
     return estimate.clip(0, getattr(family, "trials", None)) if nonnegative else estimate
 
 
+def smooth_long(x, threshold, levels):
+    """The periodic Poisson Fisz smoother alone, which is quick enough for millions of bins."""
+    sums, kept = x, []
+    for level in range(levels):
+        right = np.roll(sums, -(2**level))
+        detail, sums = sums - right, sums + right
+        kept.append(np.where(detail**2 > threshold**2 * sums, detail, 0).astype(np.int32))
+    for level in reversed(range(levels)):
+        detail = kept.pop()
+        sums = (sums + detail + np.roll(sums - detail, 2**level)) / 4
+    return sums.clip(0)
+
+
 def stabilize(x, statistic, *, family="poisson", decimated=True):
     def share(level, *blocks):
         haar = compare("haar", family, *blocks)
