@@ -116,8 +116,8 @@ def smash_gaussian(
     >>> sd = np.linspace(0.2, 2, 1024)
     >>> y = np.random.default_rng(0).normal(haarlr.signals.heavisine(1024), sd)
     >>> fit = haarlr.smash_gaussian(y, wavelet="sym8")
-    >>> np.sqrt(fit.noise.mean[[100, 900]]).round(1)
-    array([0.4, 1.8])
+    >>> bool(np.median(np.abs(np.sqrt(fit.noise.mean) / sd - 1)) < 0.1)
+    True
     """
     scaling_filter(wavelet)
     reflect, intake = reflects(boundary), take(y, GAUSSIAN, axis, threads, name="y")
