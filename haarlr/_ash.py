@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ._checks import Array, element, first_where, real_array
 from ._containers import Result, keeps_container
 from ._intake import REALS, move_axis, take, warn_unconverged
-from ._kernels.shrinkage import PRIOR_LENGTH, shrink_rows
+from ._kernels.shrinkage import shrink_rows
 
 # Relative to a series' scale, a smaller standard error counts as zero and a larger one as infinite.
 SMALLEST_SE, LARGEST_SE = 1e-130, 1e130
@@ -98,9 +98,11 @@ def ash(estimate: ArrayLike, se: ArrayLike, *, axis: int | str = -1, threads: in
     s[s < SMALLEST_SE], s[s > LARGEST_SE] = 0, np.inf
     b = np.where(s < np.inf, b, 0) / unit
 
-    mean, variance, priors = b.copy(), s**2, np.zeros((len(b), PRIOR_LENGTH))
+    # The standard deviations halve from at most 2 to a tenth of the smallest error.
+    room = 9 - int(np.log2(s.min(initial=1, where=s > 0)))
+    mean, variance, priors = b.copy(), s**2, np.zeros((len(b), 2, room))
     shrink(mean, variance, intake.threads, priors=priors)
-    grid, weights = np.split(priors, 2, axis=1)
+    grid, weights = priors[:, 0], priors[:, 1]
     components = 1 + np.count_nonzero(grid, axis=1).max(initial=0)
     grid, weights = grid[:, :components], weights[:, :components].copy()
     lfsr, loglik = _signs_and_likelihood(b, s, grid, weights, unit)

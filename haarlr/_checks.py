@@ -42,9 +42,13 @@ def real_number(name: str, value: object, low: float, high: float) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}")
-    if not low <= float(value) <= high:
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.nan
+    if not low <= number <= high:
         raise ValueError(f"{name} must be between {low:g} and {high:g}; got {value}")
-    return float(value)
+    return number
 
 
 def thread_count(threads: int | None) -> int:
@@ -56,9 +60,16 @@ def reflects(boundary: str) -> bool:
     return choose("boundary", boundary, ("reflect", "periodic")) == "reflect"
 
 
+def is_masked_kind(value: object) -> bool:
+    """Whether this is a masked array, without importing numpy.ma."""
+    return hasattr(value, "_mask")
+
+
 def real_array(name: str, value: Any) -> Array:
     """An array that the kernels can read, copied only if it must be. Masked values become NaN."""
     try:
+        if isinstance(value, list | tuple) and value and np.ndim(value[0]) and any(map(is_masked_kind, value)):
+            value = np.ma.asarray(value)
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
@@ -68,7 +79,7 @@ def real_array(name: str, value: Any) -> Array:
     if array.dtype.char in "eg":
         with np.errstate(over="ignore"):  # the infinity is reported with its index later
             array = array.astype(float)
-    if type(value) is not np.ndarray and hasattr(value, "_mask") and np.ma.is_masked(value):
+    if is_masked_kind(value) and np.ma.is_masked(value):
         array = np.where(np.ma.getmaskarray(value), np.nan, array)
     return array
 

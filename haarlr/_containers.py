@@ -81,6 +81,15 @@ def _unlabel_xarray(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, La
     return x.data, functools.partial(_relabel, xarray.DataArray, x.attrs, coords=x.coords, dims=x.dims, name=x.name)
 
 
+def unlabel(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, Label | None]:
+    """A labelled series' array, and how to label a result like it. Updates `axis` and the like in `options`."""
+    if is_a(x, "pandas", "Series", "DataFrame"):
+        return _unlabel_pandas(name, x, options)
+    if is_a(x, "xarray", "DataArray"):
+        return _unlabel_xarray(name, x, options)
+    return x, None
+
+
 @overload
 def keeps_container(function: Function, /) -> Function: ...
 @overload
@@ -100,11 +109,7 @@ def keeps_container(function: Any = None, /, *, lazy: bool = True) -> Any:
         if args and type(args[0]) is np.ndarray:
             return function(*args, **kwargs)
         options = dict(signature.bind(*args, **kwargs).arguments)
-        x, label = options.pop(name), None
-        if is_a(x, "pandas", "Series", "DataFrame"):
-            x, label = _unlabel_pandas(name, x, options)
-        elif is_a(x, "xarray", "DataArray"):
-            x, label = _unlabel_xarray(name, x, options)
+        x, label = unlabel(name, options.pop(name), options)
         if not is_a(x, "dask.array", "Array"):
             result = function(x, **options)
         elif lazy:

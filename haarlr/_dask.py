@@ -24,6 +24,9 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any
         options["threads"] = 1  # Dask already runs a task on every core
     names = [name for name in ALONGSIDE if options.get(name) is not None]
     others = [_broadcast(name, options.pop(name), x) for name in names]
+    family = options.get("family")
+    if isinstance(family, NegativeBinomial) and np.ndim(family.size):
+        raise ValueError("with a Dask array, give NegativeBinomial one size, or none to estimate each series' own")
     # A batch of no series checks the options now, and shows the result's kind and dtype.
     template = function(np.ones((0, x.shape[axis]), x.dtype), **options, **dict.fromkeys(names, 1.0))
 
@@ -63,7 +66,11 @@ def _fields(result: Result) -> list[Array]:
 
 
 def _run(function: Callable[..., Any], names: list[str], options: dict[str, Any], x: Array, *others: Array) -> Array:
-    result = function(x, **options, **dict(zip(names, others, strict=True)))
+    try:
+        result = function(x, **options, **dict(zip(names, others, strict=True)))
+    except ValueError as error:
+        error.add_note("An index above counts from the start of one Dask chunk, with its overlap.")
+        raise
     return np.stack(_fields(result)) if isinstance(result, Result) else result
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, real_array, real_number
+from ._containers import unlabel
 from ._intake import NONNEGATIVE, Domain, Intake, take
 from ._kernels.dispersion import estimate_sizes
 from ._kernels.vector import FAMILIES
@@ -84,11 +85,11 @@ class NegativeBinomial(Family):
                 raise ValueError(f"size must be positive, or None to estimate it; got {self.size!r}")
 
     @staticmethod
-    def estimate_size(x: ArrayLike, *, axis: int = -1, threads: int | None = None) -> Array:
+    def estimate_size(x: ArrayLike, *, axis: int | str | None = None, threads: int | None = None) -> Array:
         """Estimate the size from the differences between neighbouring bins.
 
         The estimate does not depend on the mean, and pairs that straddle a jump are left out. Gaps (NaN or
-        masked) are skipped.
+        masked) are skipped, so only bins with an observed neighbour count.
 
         Parameters
         ----------
@@ -109,7 +110,9 @@ class NegativeBinomial(Family):
         >>> print(f"{haarlr.NegativeBinomial.estimate_size(x):.1f}")
         2.0
         """
-        intake = take(x, NONNEGATIVE, axis, threads, nan_policy="omit")
+        options = {} if axis is None else {"axis": axis}
+        values, _ = unlabel("x", x, options)
+        intake = take(values, NONNEGATIVE, options.get("axis", -1), threads, nan_policy="omit")
         return _estimated_sizes(intake)[: intake.count].reshape(intake.values.shape[:-1])[()]
 
     def _law(self, intake: Intake) -> Law:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._checks import Array, element, first_where, real_array, whole_number
+from ._containers import unlabel
 from ._intake import NONNEGATIVE, check_values
 from ._posterior import Posterior
 
@@ -24,7 +25,7 @@ def heldout_deviance(x: ArrayLike, smoother: Callable[[Array], Any], *, seed: in
     x : array_like
         Whole, non-negative counts of any shape. Overdispersed counts make rough fits look too good.
     smoother : callable
-        Takes a float64 NumPy array shaped like `x`, and returns its estimated mean, or a `Posterior`.
+        Takes float64 counts shaped and labelled like `x`, and returns its estimated mean, or a `Posterior`.
         Estimates are raised to at least 0.01, or 1% of the mean count if that is less, so that an event
         where the estimate is zero has a finite cost.
     seed : int
@@ -48,13 +49,14 @@ def heldout_deviance(x: ArrayLike, smoother: Callable[[Array], Any], *, seed: in
     if not callable(smoother):
         raise TypeError(f"smoother must be a function of the counts, such as haarlr.smooth; got {smoother!r}")
     rng, folds = np.random.default_rng(whole_number("seed", seed, 0)), whole_number("folds", folds, 2)
-    counts = _whole_counts(x)
+    values, label = unlabel("x", x, {})
+    counts = _whole_counts(values)
     floor = min(counts.mean(), 1) / 100
     undealt, deviance = counts.astype(np.int64), 0.0
     for remaining in range(folds, 0, -1):
         held = rng.binomial(undealt, 1 / remaining)
         undealt -= held
-        estimate = _estimate(smoother, counts - held)
+        estimate = _estimate(smoother, label(counts - held) if label else counts - held)
         deviance += 2 * kl_div(held, np.maximum(estimate, floor) / (folds - 1)).mean()
     return float(deviance)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import Array, choose, element, first_where, real_array, thread_count, whole_number
+from ._checks import Array, choose, element, first_where, is_masked_kind, real_array, thread_count, whole_number
 from ._kernels.series import all_within
 
 # The square of any sum of values must be finite.
@@ -131,7 +131,7 @@ class Intake:
             target = np.empty(self.values.shape, self.dtype)
             return move_axis(target, -1, self.axis), target
         shape = move_axis(self.values, -1, self.axis).shape
-        if not isinstance(out, np.ndarray) or hasattr(out, "_mask"):
+        if not isinstance(out, np.ndarray) or is_masked_kind(out):
             raise TypeError(f"out must be a plain NumPy array or memory map; got {type(out).__name__}")
         if out.dtype not in (np.float32, np.float64):
             raise TypeError(f"out must have dtype float32 or float64 in native byte order; got {out.dtype}")
@@ -198,7 +198,7 @@ def take(
     intake = Intake(move_axis(array, index, -1), index, thread_count(threads), np.float32 if single else np.float64)
     gaps = None
     if nan_policy is not None:
-        masked = hasattr(x, "_mask") or hasattr(exposure, "_mask")
+        masked = is_masked_kind(x) or is_masked_kind(exposure)
         gaps = intake.omit = choose("nan_policy", nan_policy, ("raise", "omit")) == "omit" or masked
     if domain is not None:
         check_values(name, array, domain, terms=intake.length, gaps=gaps, threads=intake.threads)

@@ -93,7 +93,7 @@ def smooth(
     Examples
     --------
     >>> haarlr.smooth([3, 5, 4, 4, 82, 78, 81, 79]).round()
-    array([ 4.,  4.,  4.,  4., 80., 80., 80., 80.])
+    array([ 4.,  4.,  4.,  4., 81., 80., 80., 80.])
     """
     choose("statistic", statistic, ("lrh", "fisz"))
     choose("rule", rule, ("hard", "soft"))

@@ -50,6 +50,7 @@ def cycle_spin(
         shape. A sequence is a hybrid, whose members' results are averaged. The default is
         ``Universal("sym4", sigma=1)``. With built-in denoisers the shifts run in parallel, without the GIL.
     transform : {"fisz", "lrh", "data-driven", "anscombe"}
+        Use ``"lrh"`` for chi-squared or negative binomial data with very large steps, which saturate ``"fisz"``.
         ``"data-driven"`` learns the variance function, and takes no `family`. ``"anscombe"`` is 2√(x + 3/8) with
         its algebraic inverse, for Poisson counts.
     shifts : int or sequence of int

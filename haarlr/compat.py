@@ -54,6 +54,14 @@ def _wavelet(filter_number: int, family: str) -> str:
     return f"{prefix}{int(filter_number)}"
 
 
+def _levels(min_level: int) -> int:
+    return _checks.whole_number("min_level", min_level, 0)
+
+
+def _noise(noise_level: float | None) -> float | None:
+    return None if noise_level is None else _checks.real_number("noise_level", noise_level, 0, 1e300)
+
+
 def hft(data: ArrayLike) -> _Array:
     """haarfisz's ``hft``: the Haar-Fisz transform of Poisson counts."""
     return _haar_fisz(data)
@@ -69,7 +77,7 @@ def hf_u(
 ) -> _Array:
     """haarfisz's ``hf.u``: universal thresholding."""
     rule = _checks.choose("type", type, ("hard", "soft"))
-    return denoisers.Universal(_wavelet(filter_number, family), keep_levels=min_level, rule=rule)(x)
+    return denoisers.Universal(_wavelet(filter_number, family), keep_levels=_levels(min_level), rule=rule)(x)
 
 
 def hf_cv(
@@ -77,7 +85,7 @@ def hf_cv(
 ) -> _Array:
     """haarfisz's ``hf.cv``: cross-validated thresholding."""
     rule = _checks.choose("type", type, ("hard", "soft"))
-    return denoisers.CrossValidated(_wavelet(filter_number, family), keep_levels=min_level, rule=rule)(x)
+    return denoisers.CrossValidated(_wavelet(filter_number, family), keep_levels=_levels(min_level), rule=rule)(x)
 
 
 def hf_bt(
@@ -88,7 +96,7 @@ def hf_bt(
     noise_level: float | None = None,
 ) -> _Array:
     """haarfisz's ``hf.bt``: tree thresholding."""
-    return denoisers.Tree(_wavelet(filter_number, family), keep_levels=min_level, sigma=noise_level)(x)
+    return denoisers.Tree(_wavelet(filter_number, family), keep_levels=_levels(min_level), sigma=_noise(noise_level))(x)
 
 
 def hf_tiu(
@@ -100,7 +108,7 @@ def hf_tiu(
 ) -> _Array:
     """haarfisz's ``hf.tiu``: translation-invariant universal thresholding."""
     wavelet = _wavelet(filter_number, family)
-    return denoisers.TranslationInvariant(wavelet, keep_levels=min_level, sigma=noise_level)(x)
+    return denoisers.TranslationInvariant(wavelet, keep_levels=_levels(min_level), sigma=_noise(noise_level))(x)
 
 
 def denoise_poisson(

@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memset
 from haarlr._kernels.team cimport padded, power_of_two
 from haarlr._kernels.vector cimport CHUNK, Blocks, Details, loops
 
-# When only sums are wanted, this many positions go through all the levels at a time, within the L1 cache.
+# Plain sums and the way down take this many positions through all the levels at a time, within the L1 cache.
 cdef enum:
     WAVE = 1024
 
@@ -124,7 +124,8 @@ cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, 
 cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
     """Find the estimates on [0, length). With reach = shift · 2^count, this needs the finest sums on
     [−reach, length + reach) and, unless this is the top, the estimates from above on [−reach, length)."""
-    cdef Py_ssize_t shift, first, stop, reach = levels.shift << levels.count
+    cdef Py_ssize_t shift, first, stop, reach = levels.shift << levels.count, back = -reach
+    cdef double* top = levels.estimates
     cdef int level
     for level in range(levels.count):
         shift = levels.shift << level
@@ -135,9 +136,12 @@ cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
         climb(&levels.sizes, level, shift, -reach, stop)
     if is_top:
         start_from_top(levels, -reach, levels.length)
-    for level in range(levels.count - 1, -1, -1):
-        shift = levels.shift << level
-        descend(levels, level, first_comparison(shift, reach), -shift, levels.length, True)
+    while back < levels.length:
+        levels.estimates, stop = top, min(back + WAVE, levels.length)
+        for level in range(levels.count - 1, -1, -1):
+            shift = levels.shift << level
+            descend(levels, level, first_comparison(shift, reach), max(back, -shift), stop, True)
+        back = stop
 
 
 cdef inline Py_ssize_t first_comparison(Py_ssize_t shift, Py_ssize_t reach) noexcept nogil:

@@ -24,8 +24,6 @@ cdef enum:
     MOST_COMPONENTS = 1100  # halves from 1e150 to 1e-151, and some to spare
     MOST_STEPS = 300
 
-PRIOR_LENGTH = 2 * MOST_COMPONENTS
-
 
 cdef struct Extent:
     double count
@@ -268,18 +266,15 @@ cdef void update_piece(void* job, Py_ssize_t index, double* scratch, Team* team)
                     min(fit.count - start, <Py_ssize_t> SLICE))
 
 
-cdef bint shrink(Moments estimates, Py_ssize_t count, Team* team, double ratio=2, double* prior=NULL,
+cdef bint shrink(Moments estimates, Py_ssize_t count, Team* team, double ratio=2, Prior* prior=NULL,
                  int most_steps=MOST_STEPS) noexcept nogil:
-    """Replace estimates and their variances by posterior means and variances. Returns whether the fit converged.
-
-    `prior`, if given, is all zeros, and takes the components' variances and, halfway along, their weights.
-    """
-    cdef double[2 * MOST_COMPONENTS] own_prior
+    """Replace estimates and their variances by posterior means and variances. Returns whether the fit converged."""
+    cdef double[MOST_COMPONENTS] grid
+    cdef double[MOST_COMPONENTS] weights
     cdef Fit fit
     cdef Py_ssize_t index
     cdef bint converged = True
-    fit.estimates, fit.count, fit.grid = estimates, count, prior if prior != NULL else &own_prior[0]
-    cdef double* weights = fit.grid + MOST_COMPONENTS
+    fit.estimates, fit.count, fit.grid = estimates, count, grid
     fit.slices = min(pieces(count, SLICE), <Py_ssize_t> MOST_SLICES)
     for_each(team, fit.slices, 2.0 * count / fit.slices, 0, measure_slice, &fit)
     if stopped(team):
@@ -298,6 +293,8 @@ cdef bint shrink(Moments estimates, Py_ssize_t count, Team* team, double ratio=2
         converged = fit.partial != NULL and maximize(score_all, &fit, fit.components, fit.extent.count,
                                                      weights, most_steps, team)
         release(fit.partial)
+    for index in range(min(fit.components, prior.room) if prior != NULL else 0):
+        prior.grid[index], prior.weights[index] = grid[index], weights[index]
     fit.weights = weights
     for_each(team, pieces(count, SLICE), 8.0 * min(count, <Py_ssize_t> SLICE), 0, update_piece, &fit)
     return converged
@@ -308,6 +305,7 @@ cdef struct Rows:
     Py_ssize_t length
     double ratio
     double* priors
+    Py_ssize_t room
     int most_steps
     bint converged
 
@@ -316,18 +314,23 @@ cdef void shrink_row(void* job, Py_ssize_t row, double* scratch, Team* team) noe
     cdef Rows* rows = <Rows*> job
     cdef Py_ssize_t start = row * rows.length
     cdef Moments estimates = Moments(rows.estimates.mean + start, rows.estimates.variance + start)
-    cdef double* prior = rows.priors + row * 2 * MOST_COMPONENTS if rows.priors != NULL else NULL
-    if not shrink(estimates, rows.length, team, rows.ratio, prior, rows.most_steps):
+    cdef Prior prior = Prior(NULL, NULL, rows.room)
+    if rows.room:
+        prior.grid, prior.weights = rows.priors + 2 * row * rows.room, rows.priors + (2 * row + 1) * rows.room
+    if not shrink(estimates, rows.length, team, rows.ratio, &prior, rows.most_steps):
         rows.converged = False
 
 
 def shrink_rows(double[:, ::1] means, double[:, ::1] variances, int threads, double ratio=2,
-                double[:, ::1] priors=None, int most_steps=MOST_STEPS):
-    """Shrink each row in place, under a prior of its own. Returns whether every fit converged."""
+                double[:, :, ::1] priors=None, int most_steps=MOST_STEPS):
+    """Shrink each row in place, under a prior of its own. Returns whether every fit converged.
+
+    `priors[row]`, if given, takes the components' variances and their weights.
+    """
     if not means.shape[0]:
         return True
-    cdef Rows rows = Rows(Moments(&means[0, 0], &variances[0, 0]), means.shape[1], ratio, NULL, most_steps, True)
+    cdef Rows rows = Rows(Moments(&means[0, 0], &variances[0, 0]), means.shape[1], ratio, NULL, 0, most_steps, True)
     if priors is not None:
-        rows.priors = &priors[0, 0]
+        rows.priors, rows.room = &priors[0, 0, 0], priors.shape[2]
     run_rows(threads, means.shape[0], 2e4 + 80.0 * rows.length, 0, shrink_row, &rows)
     return rows.converged

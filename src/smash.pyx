@@ -162,7 +162,7 @@ cdef void smash_row(void* context, Py_ssize_t row, double* scratch, Team* team) 
         tree.total += tree.values[i]
         tree.total_size += tree.sizes[i] if tree.sizes != NULL else 1
 
-    if tree.total > 0:
+    if tree.total > 1e-200:
         if not descend(&tree, team):
             job.converged = False
     else:

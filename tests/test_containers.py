@@ -139,3 +139,10 @@ def test_a_cluster_of_processes():
         across = haarlr.smash_poisson(da.from_array(x.reshape(100, 400), chunks=(30, -1))).mean.compute()
     assert np.array_equal(along, haarlr.smooth(x, max_level=10))
     assert np.array_equal(across, haarlr.smash_poisson(x.reshape(100, 400)).mean)
+
+
+def test_sizes_and_scores_go_down_a_frames_columns():
+    frame, estimate_size = pd.DataFrame(TABLE**2).astype("Int64"), haarlr.NegativeBinomial.estimate_size
+    assert np.array_equal(estimate_size(frame), estimate_size(TABLE**2, axis=0))
+    down_columns = haarlr.heldout_deviance(TABLE**2, lambda x: haarlr.smooth(x, axis=0))
+    assert haarlr.heldout_deviance(frame, haarlr.smooth) == pytest.approx(down_columns)

@@ -179,3 +179,11 @@ def test_other_refusals():
 def test_the_rate_is_zero_outside_the_window():
     rate = events.intensity(np.arange(0.5, 80), (0, 80))
     assert rate([-np.inf, -1e-9, 0, 80, 81]) == pytest.approx([0, 0, 1, 1, 0])
+
+
+@pytest.mark.parametrize("test", [events.homogeneity_test, events.innovation_test])
+def test_rounded_times_warn_unless_the_cells_hold_whole_steps(test):
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="rounding makes the cells unequal"):
+        test(rng.integers(0, 100, 50_000), (0, 100), 4)
+    assert test(rng.integers(0, 128, 50_000), (0, 128), 4).pvalue > 0.001

@@ -124,3 +124,16 @@ def test_bad_exposure(smoother, exposure, message):
 def test_exposure_is_for_poisson_only():
     with pytest.raises(ValueError, match="exposure needs family='poisson'"):
         haarlr.smooth([1, 2], exposure=2, family="exponential")
+
+
+@every_smoother
+@pytest.mark.parametrize("seed", range(4))
+def test_a_chance_count_on_a_tiny_exposure_is_no_spike(smoother, seed):
+    rng = np.random.default_rng(seed)
+    exposure = rng.lognormal(0, 2, 4096)
+    assert np.mean((smoother(rng.poisson(exposure), exposure=exposure) - 1) ** 2) < 0.01
+
+
+def test_a_list_of_masked_arrays_keeps_its_masks():
+    rows = [np.ma.array([2, 900, 2], mask=[0, 1, 0])] * 2
+    assert_close(haarlr.smooth(rows, nan_policy="omit"), np.full((2, 3), 2))

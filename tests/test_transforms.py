@@ -36,7 +36,7 @@ def test_round_trip(statistic, n, seed, family):
 
 
 @pytest.mark.parametrize("statistic", TRANSFORMS)
-@given(n=lengths, seed=seeds, family=families, spread=st.sampled_from([0.1, 3, 100, 1e8]))
+@given(n=lengths, seed=seeds, family=families, spread=st.sampled_from([0.1, 3, 100, 1e8, 1e60]))
 def test_inverse_of_anything_is_a_valid_series(statistic, n, seed, family, spread):
     u = np.random.default_rng(seed).normal(5, spread, n)
     x = TRANSFORMS[statistic][1](u, family=family)

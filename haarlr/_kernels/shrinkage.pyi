@@ -1,7 +1,5 @@
 from .._checks import Array
 
-PRIOR_LENGTH: int
-
 def shrink_rows(
     means: Array,
     variances: Array,

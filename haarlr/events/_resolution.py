@@ -28,7 +28,7 @@ def choose_resolution(events: Events, wavelet: Wavelet, rule: Rule, coarsest: in
 
     densest = np.min(positions[_FEWEST_EVENTS - 1 :] - positions[: positions.size - _FEWEST_EVENTS + 1])
     supported = min(finest_level(densest / 2), finest_grid(wavelet, window) - 1)
-    finest = min(supported, finest_level(_rounding_scale(positions)))
+    finest = min(supported, finest_level(rounding_scale(positions)))
 
     _, levels = wavelet.analyze(events, coarsest, finest)
     gains = [
@@ -60,7 +60,7 @@ def _gain(level: Level, keep: NDArray) -> float:
     return gain - 2 * threshold * np.sum(level.variance * density)
 
 
-def _rounding_scale(positions: NDArray) -> float:
+def rounding_scale(positions: NDArray) -> float:
     """Return the cell width below which the rounding of sorted times would pass for detail.
 
     With r events a step, a cell of m steps is off by up to r events, against a noise of √(r m).

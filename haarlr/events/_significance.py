@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choose
 from .._coefficients import decompose
-from ._times import read_events
+from ._resolution import rounding_scale
+from ._times import Events, elapsed, read_events
 from ._wavelets import Haar, check_resolution, count
 
 _SHARE_DROPPED = {"keep": 0, "drop": 1, "half": 0.5}
@@ -77,6 +78,7 @@ def homogeneity_test(times: ArrayLike | Sequence[ArrayLike], window: Any, resolu
     if events.ticks.size and counts.size > 1:
         expected = counts.mean()
         _warn_if_sparse(expected < 5, (counts.size + 1) / (6 * expected), counts.size - 1)
+        _warn_if_rounded(events, counts.size)
     return _result(statistic, counts.size - 1)
 
 
@@ -121,6 +123,7 @@ def innovation_test(
     expected = totals[totals > 0] / 2
     if expected.size:
         _warn_if_sparse(expected < 5, np.sum(1 / (4 * expected)), expected.size)
+        _warn_if_rounded(events, 2 * totals.size)
     dropped = int(np.ceil(share * (totals.size - expected.size)))
     return _result(level.deviance.sum(), totals.size - dropped)
 
@@ -142,3 +145,18 @@ def _warn_if_sparse(small: NDArray, excess: float, df: int) -> None:
             "unreliable; lower the resolution",
             stacklevel=3,
         )
+
+
+def _warn_if_rounded(events: Events, cells: int) -> None:
+    """Cells that hold unequal numbers of the steps to which times were rounded differ for that reason alone."""
+    window = events.window
+    positions = elapsed(window.start, np.sort(events.ticks)) / (window.stop - window.start)
+    if rounding_scale(positions) > 1 / cells:
+        gaps = np.diff(positions)
+        steps_a_cell = 1 / cells / gaps[gaps > 0].min()
+        if abs(steps_a_cell - round(steps_a_cell)) > 1e-3 * min(steps_a_cell, 1):
+            warnings.warn(
+                "many times are tied, and their rounding makes the cells unequal, so the p-value is unreliable; "
+                "spread each time at random over its rounding step",
+                stacklevel=3,
+            )

@@ -19,7 +19,7 @@ INLINE double variance(int family, double p, double m) {
     switch (family) {
     case POISSON: return m;
     case CHI_SQUARED: return 2 / p * m * m;
-    case NEGATIVE_BINOMIAL: return m * multiply_add(m, 1 / p, 1);
+    case NEGATIVE_BINOMIAL: return smaller(m * multiply_add(m, 1 / p, 1), 1e308);
     default: return m * larger(p - m, 0) * (1 / p);
     }
 }
@@ -48,8 +48,8 @@ INLINE double natural_difference(int family, double p, double a, double b) {
     }
 }
 
-/* The largest possible mean. */
-INLINE double ceiling(int family, double p) { return family == BINOMIAL ? p : HUGE_VAL; }
+/* The largest possible mean. Without trials, it only keeps an inverse of wild values finite. */
+INLINE double ceiling(int family, double p) { return family == BINOMIAL ? p : 1e150; }
 
 /* √V(m). The chi-squared case avoids the square, which could underflow. */
 INLINE double deviation(int family, double p, double m) {

@@ -24,8 +24,16 @@ INLINE void log_odds_each(int sized, int smashr, const double *l, const double *
         double n = l[i] + r[i], per_count = 1 / n;
         double v3 = (1 + per_count) * (n + 2) / ((l[i] + 1) * (r[i] + 1));
         double s2 = v3 * (1 - 2 * per_count + v3 / 2 - v3 / 2 * (v3 - 4 * per_count));
+        double estimate = log_ratio(odds, 1);
+        if (sized) {
+            /* Those equations assume even odds. On a small exposure, one chance count would pass for a large and
+             * certain effect, so allow an estimate no more standard errors than the likelihood ratio does. */
+            double g2 = 2 * (divergence(l[i], n * ratio / (1 + ratio)) + divergence(r[i], n / (1 + ratio)));
+            double unevenness = smaller(4 * fabs(ratio - 1) / (ratio + 1), 1);
+            s2 = larger(unevenness * square(estimate) / larger(g2, 1e-12), s2);
+        }
         double evidence = sized ? (smaller(n1[i], n2[i]) > 0 ? n : 0) : n;
-        mean[i] = evidence > 1e-50 ? log_ratio(odds, 1) : 0;
+        mean[i] = evidence > 1e-50 ? estimate : 0;
         variance[i] = evidence > 1e-50 ? s2 : HUGE_VAL;
     }
 }
