@@ -25,7 +25,7 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any]) -> Any
     names = [name for name in ALONGSIDE if options.get(name) is not None]
     others = [_broadcast(name, options.pop(name), x) for name in names]
     family = options.get("family")
-    if isinstance(family, NegativeBinomial) and np.ndim(family.size):
+    if isinstance(family, NegativeBinomial) and np.asarray(family.size).ndim:
         raise ValueError("with a Dask array, give NegativeBinomial one size, or none to estimate each series' own")
     # A batch of no series checks the options now, and shows the result's kind and dtype.
     template = function(np.ones((0, x.shape[axis]), x.dtype), **options, **dict.fromkeys(names, 1.0))

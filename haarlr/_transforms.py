@@ -91,8 +91,8 @@ def haar_fisz(
     Notes
     -----
     The result adds values of order 1 to the mean, so a mean far from 1 costs digits. Chi-squared data near
-    1e-12 or 1e12 should be rescaled first, or given to `cycle_spin`, which carries the mean apart. With float32 the loss
-    starts at a mean of about 1e3, so pass float64.
+    1e-12 or 1e12 should be rescaled first, or given to `cycle_spin`, which carries the mean apart. With float32 the
+    loss starts at a mean of about 1e3, so pass float64.
 
     Examples
     --------
