@@ -206,7 +206,7 @@ cdef Stage plan(const Job* job, int base, Stored finer) noexcept nogil:
     if base == 0:
         stage.count = remaining if remaining <= FIRST_LEVELS else min(max(remaining - 8, 8), <int> FIRST_LEVELS)
         stage.circle, stage.width, stage.strips = False, 1, 1
-        stage.tile_rows = min(max(8 << stage.count, 2048), 16384)
+        stage.tile_rows = max(8 << stage.count, 2048)
     else:
         stage.count = remaining if remaining <= LAST_LEVELS else MIDDLE_LEVELS
         stage.circle = (stage.count == remaining and job.n % step == 0
@@ -237,14 +237,21 @@ cdef void run_stages(const Job* job, int base, Stored finer, Team* team) noexcep
     cdef Stage stage = plan(job, base, finer)
     cdef Py_ssize_t room = padded(job.n + 1)
     cdef double* memory = NULL
+    cdef bint in_place, own_sums
     if base + stage.count < job.levels:
-        # Until a stage writes its estimates, their array can hold the sums that it passes up.
-        memory = allocate(team, room * (1 + job.counts.sized + (base == 0)))
+        # Strips that close into circles read no others' columns, so their estimates can replace their sums.
+        # Otherwise, until a later stage writes its own estimates, their array can hold the sums that it passes up.
+        in_place = plan(job, base + stage.count, finer).circle
+        own_sums = base == 0 and not in_place
+        memory = allocate(team, room * (1 + job.counts.sized + own_sums))
         if memory == NULL:
             return
         stage.coarser.estimates = memory
         stage.coarser.sizes = memory + room if job.counts.sized else NULL
-        stage.coarser.sums = finer.estimates if base else memory + room * (1 + job.counts.sized)
+        if own_sums:
+            stage.coarser.sums = memory + room * (1 + job.counts.sized)
+        else:
+            stage.coarser.sums = memory if in_place else finer.estimates
         for_each_tile(&stage, False, team)
         run_stages(job, base + stage.count, stage.coarser, team)
     if base == 0:
