@@ -24,13 +24,13 @@ FAMILIES: dict[str, set[str]] = {
     "negative-binomial": {"size"},
     "binomial": {"trials"},
 }
-_FUNCTIONS = {
-    "lrh": "smooth",
-    "fisz": "smooth",
-    "smash": "smash_poisson",
-    "smash-gaussian": "smash_gaussian",
-    "cycle-spin": "cycle_spin",
-    "ensemble": "smooth_ensemble",
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "lrh": haarlr.smooth,
+    "fisz": haarlr.smooth,
+    "smash": haarlr.smash_poisson,
+    "smash-gaussian": haarlr.smash_gaussian,
+    "cycle-spin": haarlr.cycle_spin,
+    "ensemble": haarlr.smooth_ensemble,
 }
 _TAKE_GAPS = ("lrh", "fisz", "smash")
 
@@ -58,7 +58,7 @@ class Smoother:
         self.takes_exposure = "exposure" in METHODS[self.method] & FAMILIES[family]
         self.lowest = -np.inf if self.method == "smash-gaussian" else 0
         self.highest = options.trials or np.inf
-        self.function = getattr(haarlr, _FUNCTIONS[self.method])
+        self.function = _FUNCTIONS[self.method]
         given = {name: getattr(options, name) for name in ("threshold", "max_level", "boundary", "threads")}
         self.keywords = {name: value for name, value in given.items() if value is not None}
         if options.family:
