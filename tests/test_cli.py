@@ -13,7 +13,7 @@ from cli_support import COUNTS, run, smooth, table
 from numpy.testing import assert_allclose, assert_array_equal
 
 import haarlr
-from haarlr._cli import arrays, terminal
+from haarlr._cli import arrays, methods, terminal
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -112,7 +112,7 @@ def test_a_failure_leaves_the_output_whole(tmp_path, monkeypatch, failure, statu
         out[:] = 0
         raise failure
 
-    monkeypatch.setattr(haarlr, "smooth", fail)
+    monkeypatch.setitem(methods._FUNCTIONS, "lrh", fail)
     path = tmp_path / "counts.npy"
     np.save(path, COUNTS)
     result = run("smooth", path, "-o", path)
@@ -176,7 +176,7 @@ def test_progress_shows_only_on_a_terminal(monkeypatch):
     monkeypatch.setattr(terminal, "QUIET_SECONDS", 1e-9)
     command = partial(run, "smooth", "-", stdin=table())
     assert command().stderr == ""
-    monkeypatch.setattr(haarlr, "smooth", lambda values: values * shown.wait(60))
+    monkeypatch.setitem(methods._FUNCTIONS, "lrh", lambda values: values * shown.wait(60))
     assert_array_equal(command(stderr=Terminal()).estimates(), COUNTS)
 
 

@@ -12,8 +12,9 @@ from haarlr import events
 
 SECONDS = np.random.default_rng(0).integers(0, 1001, 400)
 START = np.datetime64("2024-03-01T00:00:00")
-DATES = START + SECONDS
-DATE_WINDOW = (START, START + 1000)
+SECOND = np.timedelta64(1, "s")
+DATES = START + SECONDS * SECOND
+DATE_WINDOW = (START, START + 1000 * SECOND)
 
 
 def histogram(times, window, finest=4, wavelet="haar"):
@@ -40,7 +41,7 @@ def test_a_distant_origin_loses_nothing(origin):
 @pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
 def test_dates_and_durations_give_rates_per_second(unit):
     assert_same_as_seconds(DATES.astype(f"M8[{unit}]"), DATE_WINDOW)
-    assert_same_as_seconds(DATES, ("2024-03-01", (START + 1000).astype(f"M8[{unit}]")))
+    assert_same_as_seconds(DATES, ("2024-03-01", (START + 1000 * SECOND).astype(f"M8[{unit}]")))
     assert_same_as_seconds((DATES - START).astype(f"m8[{unit}]"), (np.timedelta64(0, "h"), DATE_WINDOW[1] - START))
 
 
@@ -120,7 +121,7 @@ def test_more_events_than_one_piece_of_the_native_pass():
         (np.array([START, "NaT"], "M8[s]"), DATE_WINDOW, ValueError, r"times\[1\] is NaT"),
         (np.array([START, "NaT"], "M8[ns]"), DATE_WINDOW, ValueError, r"times\[1\] is NaT"),
         (np.array([2**64 - 1], "u8"), (-(2**40), 0), ValueError, "outside"),
-        ([START + 2**58], DATE_WINDOW, ValueError, "outside"),
+        ([START + 2**58 * SECOND], DATE_WINDOW, ValueError, "outside"),
         (DATES.astype("M8[ns]"), ("1500", "2100"), ValueError, "does not fit"),
         (DATES, (0, 1), TypeError, "holds dates but window holds numbers"),
         ([0.5], DATE_WINDOW, TypeError, "holds numbers but window holds dates"),
@@ -134,7 +135,7 @@ def test_more_events_than_one_piece_of_the_native_pass():
         ([], (1, 0), ValueError, "start < stop"),
         ([], (1, 1), ValueError, "start < stop"),
         ([], (0, np.inf), ValueError, "finite"),
-        ([], (START, "NaT"), ValueError, "finite"),
+        ([], (START, np.datetime64("NaT", "s")), ValueError, "finite"),
         ([], (-1e308, 1e308), ValueError, "rescale"),
         ([], 1, ValueError, "pair"),
         ([], (0, 1, 2), ValueError, "pair"),

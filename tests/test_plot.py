@@ -110,11 +110,12 @@ def test_haar_intensity_is_drawn_as_steps(ax):
     assert_array_equal(drawn, [[0, 0.25], [4, 0.25], [4, 0.5], [8, 0.5]])
 
 
-@pytest.mark.parametrize("start", [0, np.datetime64("2024-01-01")])
-def test_d4_intensity_is_drawn_within_its_cells(ax, start):
-    result = events.intensity(start + np.array([1, 5, 6]), (start, start + 8), rule="linear", wavelet="db2")
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (np.datetime64("2024-01-01"), np.timedelta64(1, "D"))])
+def test_d4_intensity_is_drawn_within_its_cells(ax, start, unit):
+    window = start, start + 8 * unit
+    result = events.intensity(start + np.array([1, 5, 6]) * unit, window, rule="linear", wavelet="db2")
     x, y = plot.intensity(result, ax=ax).lines[0].get_data()
-    assert x.size > 1000 and (x[0], x[-1]) == (start, start + 8)
+    assert x.size > 1000 and (x[0], x[-1]) == window
     assert_allclose(y, result(x))
 
 

@@ -151,8 +151,9 @@ def _warn_if_rounded(events: Events, cells: int) -> None:
     """Cells that hold unequal numbers of the steps to which times were rounded differ for that reason alone."""
     window = events.window
     positions = elapsed(window.start, np.sort(events.ticks)) / (window.stop - window.start)
-    if rounding_scale(positions) > 1 / cells:
-        gaps = np.diff(positions)
+    gaps = np.diff(positions)
+    # A few distinct times are no sign of rounding.
+    if np.count_nonzero(gaps) >= 16 and rounding_scale(positions) > 1 / cells:
         steps_a_cell = 1 / cells / gaps[gaps > 0].min()
         if abs(steps_a_cell - round(steps_a_cell)) > 1e-3 * min(steps_a_cell, 1):
             warnings.warn(

@@ -133,8 +133,13 @@ def _kind(dtype: np.dtype) -> str:
 
 def _convert(times: NDArray, dtype: np.dtype) -> tuple[NDArray, Any]:
     """Return the ticks, and whether each time survived the conversion: NumPy's casts wrap around."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        ticks = np.require(times, dtype, ["C", "A"])
+    try:
+        with np.errstate(invalid="ignore", over="ignore"):
+            ticks = np.require(times, dtype, ["C", "A"])
+    except OverflowError:  # from NumPy 2.5 on, those of dates refuse
+        zero, latest = np.array([0, 2**63 - 1]).view(dtype).astype(times.dtype)
+        within = np.abs(times - zero) < latest - zero
+        return _convert(np.where(within, times, zero), dtype)[0], within
     if dtype.kind == "f":
         return ticks, True
     if times.dtype == dtype or not times.size:
