@@ -137,3 +137,10 @@ def test_a_chance_count_on_a_tiny_exposure_is_no_spike(smoother, seed):
 def test_a_list_of_masked_arrays_keeps_its_masks():
     rows = [np.ma.array([2, 900, 2], mask=[0, 1, 0])] * 2
     assert_close(haarlr.smooth(rows, nan_policy="omit"), np.full((2, 3), 2))
+
+
+@pytest.mark.parametrize(("counts", "unit"), [(1, 1e-80), (1, 1e70), (1e100, 1e70), (1e100, 1e-80)])
+def test_exposure_at_the_limits_of_range(counts, unit):
+    x, exposure = draw("poisson", 5000), np.random.default_rng(0).uniform(1, 2, 5000)
+    estimate = haarlr.smooth(x * counts, exposure=exposure * unit, threshold=4 * counts**0.5)
+    assert_close(estimate * (unit / counts), haar.smooth(x, exposure=exposure, threshold=4))

@@ -81,19 +81,6 @@ INLINE int keep_chi_squared(Cuts cuts, const double *l, const double *r, double 
 
 /* ---- Every family, action and block size ---- */
 
-/* The upper bound of `screen` in families.h for Poisson blocks of sizes a and b, multiplied out so that it needs no
- * division: with D = Lb − Ra and w = s min(a, b), g² ≤ f² (1 + |D|/w) and f² = D²/(abs). */
-INLINE int screen_sized_poisson(double t2, const double *l, const double *r, const double *a, const double *b,
-                                double *restrict sums, ptrdiff_t count) {
-    uint64_t signs = 0;
-    EACH(i, count) {
-        double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), w = s * smaller(a[i], b[i]);
-        sums[i] = s;
-        signs |= to_bits(multiply_add(-(d * d), w + fabs(d), smaller(t2 * (a[i] * b[i]) * (s * w), 1e300)));
-    }
-    return (int)(signs >> 63);
-}
-
 /* Sums and sizes to means. An empty block has mean 0. One division serves all three. */
 INLINE void gather(const Blocks *blocks, ptrdiff_t start, Comparisons *restrict c, double *restrict sums,
                    ptrdiff_t count) {
@@ -139,6 +126,44 @@ static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, dou
     return any != 0;
 }
 
+/* ---- Poisson blocks of sizes a and b ---- */
+
+/* The upper bound of `screen` in families.h, multiplied out so that it needs no division. With D = Lb − Ra and
+ * w = s min(a, b), f² = D²/(abs) and g² ≤ f² (1 + |D|/w). */
+INLINE int screen_sized(double t2, const Blocks *blocks, ptrdiff_t at, double *restrict sums, ptrdiff_t count) {
+    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes, *b = blocks->right_sizes;
+    uint64_t signs = 0;
+    for (ptrdiff_t i = at; i < at + count; i++) {
+        double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), w = s * smaller(a[i], b[i]);
+        sums[i] = s;
+        signs |= to_bits(multiply_add(-(d * d), w + fabs(d), smaller(t2 * (a[i] * b[i]) * (s * w), 1e300)));
+    }
+    return (int)(signs >> 63);
+}
+
+/* The hard rule, with closer bounds. For v = D/(abs), g²/f² is at least 1 − v(b − a)/3, and exceeds that by at most
+ * ⅔v²(a² − ab + b²). A run with anything in doubt, or out of range, is done again by the general path. */
+static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *restrict sums,
+                      double *restrict lefts, double *restrict rights, ptrdiff_t count) {
+    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes, *b = blocks->right_sizes;
+    double t2 = square(rule->threshold), scale = 0.5 / blocks->size, third = rule->statistic == LRH ? 1.0 / 3 : 0;
+    for (ptrdiff_t start = first, stop; start < first + count; start = stop) {
+        uint64_t doubt = 0;
+        stop = at_most(start + 4 * GROUP, first + count);
+        for (ptrdiff_t i = start; i < stop; i++) {
+            double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), both = a[i] + b[i];
+            double product = a[i] * b[i], skew = b[i] - a[i], all = product * both * s, over = d / larger(all, TINY);
+            double v = over * both, f2 = d * v, least = f2 * multiply_add(-third * skew, v, 1);
+            double band = f2 * (2 * third * v * v) * multiply_add(skew, skew, product);
+            double step = least > t2 ? scale * s * over : 0;
+            sums[i] = s, lefts[i] = b[i] * step, rights[i] = a[i] * step;
+            doubt |= (to_bits(t2 - least) ^ to_bits(t2 - least - band)) | to_bits(1e300 - all);
+        }
+        if (doubt >> 63) keep_any(rule, blocks, start, sums, lefts, rights, stop - start);
+    }
+    return 1;
+}
+
 /* ---- Whole levels ---- */
 
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT };
@@ -155,7 +180,7 @@ enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT };
 
 /* The way up: write the pooled sums and the details that are kept. */
 static void compare(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count) {
-    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes, *b = blocks->right_sizes;
+    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes;
     double *lefts = details->lefts, *rights = details->rights, scale = 0.25 / square(blocks->size);
     int hard = rule->action == HARD;
     if (hard && rule->family == POISSON && !a) {
@@ -166,11 +191,14 @@ static void compare(const Rule *rule, const Blocks *blocks, double *sums, const 
         Cuts cuts = cuts_of(rule, blocks->size);
         EACH_CHUNK(screen_chi_squared(cuts, l + at, r + at, sums + at, run),
                    keep_chi_squared(cuts, l + at, r + at, scale, sums + at, lefts + at, run))
+    } else if (hard && rule->family == POISSON) {
+        EACH_CHUNK(screen_sized(square(rule->threshold), blocks, at, sums, run),
+                   keep_sized(rule, blocks, at, sums, lefts, rights, run))
     } else {
         /* A negative binomial statistic is at most the Poisson one. */
         int screened = rule->action <= SOFT && (rule->family == POISSON || rule->family == NEGATIVE_BINOMIAL);
         Margins m = margins_of(rule);
-        EACH_CHUNK(!screened || (a ? screen_sized_poisson(m.t2, l + at, r + at, a + at, b + at, sums + at, run)
+        EACH_CHUNK(!screened || (a ? screen_sized(m.t2, blocks, at, sums, run)
                                    : screen_poisson(m, l + at, r + at, sums + at, run)),
                    keep_any(rule, blocks, at, sums, lefts, rights, run))
     }
