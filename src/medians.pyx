@@ -60,9 +60,10 @@ cdef inline double median(const double* values, Py_ssize_t count, const double* 
         high = select(work, size, size // 2 + margin)
         low = select(work, size // 2 + margin, size // 2 - margin)
         for i in range(count):
-            work[inside] = value = distance(values[i], centre)
-            below += value < low
-            inside += (value >= low) & (value <= high)
+            work[inside - below] = value = distance(values[i], centre)
+            below += low > value
+            inside += high >= value
+        inside -= below
     if not below < count // 2 < below + inside:
         below, inside = 0, count
         for i in range(count):

@@ -4,10 +4,11 @@ Neighbouring blocks are paired level by level, and an odd block left over moves 
 of a level have the same size but the last, which may be smaller.
 
 A long series is read twice. The first pass finds each tile's mean. The levels above the tiles then say what
-each of those means becomes, and the second pass takes each tile down from there, within the L1 cache.
+each of those means becomes, and the second pass takes each tile down from there, within the cache.
 """
 
 from libc.math cimport NAN, isnan
+from libc.string cimport memset
 
 from haarlr._kernels.levels cimport rule_at
 from haarlr._kernels.series cimport read_counts, view, window, write
@@ -17,6 +18,7 @@ from haarlr._kernels.vector cimport HAAR, loops
 cdef enum:
     TILE_LEVELS = 12
     TILE = 1 << TILE_LEVELS
+    SEARCHES = 32
 
 
 cdef void analyse_level(const Rule* rule, const double* children, Py_ssize_t count, double size, double last,
@@ -69,24 +71,30 @@ cdef inline Py_ssize_t room_for(Py_ssize_t count) noexcept nogil:
     return 3 * (count + 8 * (floor_log2(count) + 2))
 
 
-cdef inline double step_function(const Recoding* recoding, double mean) noexcept nogil:
-    cdef Py_ssize_t first = 0, count = recoding.steps, half
-    while count > 1:
-        half = count // 2
-        first += half * (mean > recoding.step_edges[first + half - 1])
-        count -= half
-    return recoding.step_values[first]
+cdef void look_up_steps(const Recoding* recoding, const double* means, double* values, Py_ssize_t count) noexcept nogil:
+    """Binary searches, a few side by side so that none waits for its own last step."""
+    cdef Py_ssize_t[SEARCHES] first
+    cdef Py_ssize_t i, half, run, remaining, start = 0
+    while start < count:
+        run, remaining = min(count - start, <Py_ssize_t> SEARCHES), recoding.steps
+        memset(first, 0, sizeof(first))
+        while remaining > 1:
+            half = remaining // 2
+            for i in range(run):
+                first[i] += half * (means[start + i] > recoding.step_edges[first[i] + half - 1])
+            remaining -= half
+        for i in range(run):
+            values[start + i] = recoding.step_values[first[i]]
+        start += run
 
 
 cdef void rescale(const Recoding* recoding, const double* means, double* details, double* divisors,
                   Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
+    if recoding.steps:
+        look_up_steps(recoding, means, divisors, count)
     for i in range(count):
-        if recoding.steps:
-            divisors[i] = step_function(recoding, means[i])
-            details[i] /= divisors[i]
-        else:
-            details[i] *= divisors[i]
+        details[i] = details[i] / divisors[i] if recoding.steps else details[i] * divisors[i]
 
 
 cdef Level ascend(const Job* job, const Rule* rule, const Level* level, double* means,

@@ -18,7 +18,6 @@ from haarlr._kernels.vector cimport loops
 
 cdef enum:
     SHORT = 4096        # a series this short is one tile
-    TILE = 4096         # positions in a strip, margins aside
     FIRST_LEVELS = 12   # the most levels in the first, a middle and the last stage
     MIDDLE_LEVELS = 6
     LAST_LEVELS = 10
@@ -211,7 +210,7 @@ cdef Stage plan(const Job* job, int base, Stored finer) noexcept nogil:
         stage.count = remaining if remaining <= LAST_LEVELS else MIDDLE_LEVELS
         stage.circle = (stage.count == remaining and job.n % step == 0
                         and stage.stop_row - stage.first_row <= 2 << stage.count)
-        stage.width = min(max(TILE >> (stage.count + (not stage.circle)), 16), 32)
+        stage.width = 16 if stage.count >= 8 else 32
         stage.strips = step // (2 * stage.width) + 1 if job.mirrored else step // stage.width
         stage.tile_rows = 4 << stage.count
         if stage.circle:

@@ -77,14 +77,15 @@ static void reverse(const double *last, double sign, double *restrict out, ptrdi
 }
 
 /* Copy a strip of a table, each row backwards from its start if `reversed`. Rows lie too far apart for the
- * processor to see the pattern, so the start of each is fetched ahead. */
+ * processor to see the pattern, so they are fetched ahead. */
 static void copy_rows(const double *restrict source, ptrdiff_t source_step, int reversed, double *restrict target,
                       ptrdiff_t target_step, ptrdiff_t rows, ptrdiff_t width) {
     for (ptrdiff_t row = 0; row < rows; row++, source += source_step, target += target_step) {
-        ptrdiff_t ahead = at_most(rows - 1 - row, 6);
+        ptrdiff_t ahead = at_most(rows - 1 - row, 8);
         const double *far = source_step == width ? target + ahead * target_step
                                                  : source + ahead * source_step - reversed * (width - 1);
         for (ptrdiff_t line = 0; line < at_most(width, 64); line += 8) PREFETCH(far + line);
+        PREFETCH(far + width - 1); /* a row that is not aligned ends on one more cache line */
         if (reversed) EACH(i, width) target[i] = source[-i];
         else EACH(i, width) target[i] = source[i];
     }
