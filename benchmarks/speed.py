@@ -1,5 +1,6 @@
 """How fast haarlr is, and what bounds it. Run this on an idle machine."""
 
+import ctypes
 import os
 import re
 import subprocess
@@ -48,6 +49,11 @@ def in_new_process(code, **variables):
 
 def resident(field):
     return 1024 * int(re.search(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def return_freed_memory():
+    """Otherwise a call would reuse it unseen."""
+    ctypes.CDLL(None).malloc_trim(0)
 
 
 def functions():
@@ -113,10 +119,11 @@ def instructions():
     table(["", *names], {name: [name, *map(float, times)] for name, *times in results}.values())
 
 
-def time_and_memory(name, power, **options):
-    x = np.resize(counts(2**power).astype(np.int16), 2**power)
-    call = partial(getattr(haarlr, name), x, threads=1, **options)
+def time_and_memory(name, power):
+    x = counts(2**power).astype(np.int16)
+    call = partial(getattr(haarlr, name), x, threads=1)
     getattr(haarlr, name)(x[:99], threads=1)
+    return_freed_memory()
     Path("/proc/self/clear_refs").write_text("5")
     before, start = resident("VmRSS"), time.perf_counter()
     call()
@@ -124,16 +131,19 @@ def time_and_memory(name, power, **options):
     return 1e9 * (best_time(call) if seconds < 2 else seconds) / x.size, peak / 2**20, peak / 8 / x.size
 
 
-def scaling():
-    """time and peak memory (output included) on one thread, with the default boundary; needs Linux"""
-    sizes = {
-        "smooth": range(10, 27, 2),
-        "smash_poisson": range(14, 23, 4),
-        "smash_gaussian": range(14, 23, 4),
-    }
-    runs = [(name, power) for name, powers in sizes.items() for power in powers]
+def time_and_memory_table(runs):
     rows = ([name, f"2^{p}", *map(float, in_new_process(f"*time_and_memory({name!r}, {p})"))] for name, p in runs)
     table(["", "n", "ns a sample", "MiB", "doubles a sample"], rows)
+
+
+def scaling():
+    """time and peak memory (output included) on one thread, with the default boundary; needs Linux and glibc"""
+    time_and_memory_table(("smooth", power) for power in range(10, 27, 2))
+
+
+def smash():
+    """the same for SMASH, which takes several minutes"""
+    time_and_memory_table((name, power) for name in ("smash_poisson", "smash_gaussian") for power in (18, 22))
 
 
 def chromosome():
@@ -145,6 +155,7 @@ def chromosome():
             for name, dtype in [("counts.npy", np.uint16), ("smooth.npy", np.float64)]
         )
         x.reshape(-1, len(piece))[:] = piece
+        return_freed_memory()
         before, peak, done = resident("RssAnon"), [0], threading.Event()
 
         def watch():
@@ -163,4 +174,6 @@ def chromosome():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, functions, floor, inputs, instructions, scaling, chromosome, optional=("chromosome",))
+    run_parts(
+        __doc__, functions, floor, inputs, instructions, scaling, smash, chromosome, optional=("smash", "chromosome")
+    )
