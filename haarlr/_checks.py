@@ -60,6 +60,10 @@ def reflects(boundary: str) -> bool:
     return choose("boundary", boundary, ("reflect", "periodic")) == "reflect"
 
 
+def omits(nan_policy: str) -> bool:
+    return choose("nan_policy", nan_policy, ("raise", "omit")) == "omit"
+
+
 def is_masked_kind(value: object) -> bool:
     """Whether this is a masked array, without importing numpy.ma."""
     return hasattr(value, "_mask")

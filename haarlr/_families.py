@@ -112,7 +112,7 @@ class NegativeBinomial(Family):
         """
         options = {} if axis is None else {"axis": axis}
         values, _ = unlabel("x", x, options)
-        intake = take(values, NONNEGATIVE, options.get("axis", -1), threads, nan_policy="omit")
+        intake = take(values, NONNEGATIVE, options.get("axis", -1), threads, omit=True)
         return _estimated_sizes(intake)[: intake.count].reshape(intake.values.shape[:-1])[()]
 
     def _law(self, intake: Intake) -> Law:

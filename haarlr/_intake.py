@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._checks import Array, choose, element, first_where, is_masked_kind, real_array, thread_count, whole_number
+from ._checks import Array, element, first_where, is_masked_kind, real_array, thread_count, whole_number
 from ._kernels.series import all_within
 
 # The square of any sum of values must be finite.
@@ -183,10 +183,10 @@ def take(
     threads: int | None,
     *,
     name: str = "x",
-    nan_policy: str | None = None,
+    omit: bool | None = None,
     exposure: object = None,
 ) -> Intake:
-    """Check a series argument. Functions that can take gaps pass their `nan_policy`.
+    """Check a series argument. Functions that can take gaps say whether to `omit` NaN.
 
     Without a `domain`, the values are left for the caller to check.
     """
@@ -197,9 +197,9 @@ def take(
     single = array.dtype.char == "f" or getattr(getattr(x, "dtype", None), "char", "") == "f"
     intake = Intake(move_axis(array, index, -1), index, thread_count(threads), np.float32 if single else np.float64)
     gaps = None
-    if nan_policy is not None:
+    if omit is not None:
         masked = is_masked_kind(x) or is_masked_kind(exposure)
-        gaps = intake.omit = choose("nan_policy", nan_policy, ("raise", "omit")) == "omit" or masked
+        gaps = intake.omit = omit or masked
     if domain is not None:
         check_values(name, array, domain, terms=intake.length, gaps=gaps, threads=intake.threads)
     if exposure is not None:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import Array, choose, flag, real_array, reflects
+from ._checks import Array, flag, omits, real_array, reflects
 from ._containers import keeps_container
 from ._gaussian import GaussianFit
 from ._intake import (
@@ -64,8 +64,7 @@ def smash_poisson(
     True
     """
     log, reflect = flag("log", log), reflects(boundary)
-    choose("nan_policy", nan_policy, ("raise", "omit"))
-    return fit_counts(take(x, NONNEGATIVE, axis, threads, nan_policy=nan_policy, exposure=exposure), log, reflect)
+    return fit_counts(take(x, NONNEGATIVE, axis, threads, omit=omits(nan_policy), exposure=exposure), log, reflect)
 
 
 def fit_counts(intake: Intake, log: bool, reflect: bool, smashr: bool = False) -> Posterior:

@@ -5,7 +5,7 @@ import math
 from numpy.typing import ArrayLike
 
 from . import _custom
-from ._checks import Array, choose, flag, real_number, reflects, whole_number
+from ._checks import Array, choose, flag, omits, real_number, reflects, whole_number
 from ._containers import keeps_container
 from ._families import Family, Poisson, VarianceFunction, family_of
 from ._intake import take, warn_unfilled
@@ -106,8 +106,7 @@ def smooth(
     if threshold is not None:
         threshold = real_number("threshold", threshold, 0, math.inf)
     options = flag("decimated", decimated), flag("nonnegative", nonnegative), reflects(boundary)
-    choose("nan_policy", nan_policy, ("raise", "omit"))
-    intake = take(x, law._domain(), axis, threads, nan_policy=nan_policy, exposure=exposure)
+    intake = take(x, law._domain(), axis, threads, omit=omits(nan_policy), exposure=exposure)
     if threshold is None:
         threshold = universal_threshold(intake.length)
 
