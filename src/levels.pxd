@@ -16,12 +16,9 @@ cdef struct Ladder:
 
 
 cdef struct Levels:
-    # A run of consecutive levels, worked out in scratch memory. Block i of the finest is paired with block
-    # i + shift, and each coarser level doubles the shift. Every pointer is to index 0 of its array.
+    # The finest `count` levels of a run of bins, worked out in scratch memory. Every pointer is to index 0 of its array.
     const Policy* policy
-    int base            # the blocks that come in are of this level
     int count
-    Py_ssize_t shift
     Py_ssize_t length
     Ladder sums
     Ladder sizes        # all NULL unless there are gaps or exposures
@@ -33,9 +30,8 @@ cdef struct Levels:
 
 
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil
-cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
-                    Py_ssize_t span, bint sized, double* scratch) noexcept nogil
-cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil
+cdef Levels lay_out(const Policy* policy, int count, Py_ssize_t length, Py_ssize_t margin, Py_ssize_t span,
+                    bint sized, double* scratch) noexcept nogil
 cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil
 cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil
 

@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memset
 from haarlr._kernels.team cimport padded, power_of_two
 from haarlr._kernels.vector cimport CHUNK, Blocks, Details, loops
 
-# Plain sums and the way down take this many positions through all the levels at a time, within the L1 cache.
+# The way down takes this many positions through all the levels at a time, within the L1 cache.
 cdef enum:
     WAVE = 1024
 
@@ -32,12 +32,12 @@ cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nog
     return spacing_for(span) * (1 + (count + 2) * (1 + sized))
 
 
-cdef Levels lay_out(const Policy* policy, int base, int count, Py_ssize_t shift, Py_ssize_t length, Py_ssize_t margin,
-                    Py_ssize_t span, bint sized, double* scratch) noexcept nogil:
+cdef Levels lay_out(const Policy* policy, int count, Py_ssize_t length, Py_ssize_t margin, Py_ssize_t span,
+                    bint sized, double* scratch) noexcept nogil:
     """Divide scratch memory into arrays whose indices run from −margin to span − margin."""
     cdef Levels levels
     cdef Py_ssize_t spacing = spacing_for(span)
-    levels.policy, levels.base, levels.count, levels.shift, levels.length = policy, base, count, shift, length
+    levels.policy, levels.count, levels.length = policy, count, length
     levels.spacing, levels.marks_at = spacing, span - margin + CHUNK
     levels.estimates = scratch + (margin + 7) // 8 * 8
     levels.sums = ladder_at(levels.estimates + spacing, spacing)
@@ -76,10 +76,10 @@ cdef inline Details details_of(const Levels* levels, int level, Py_ssize_t first
 
 cdef inline void compare(const Levels* levels, int level, Py_ssize_t first, Py_ssize_t stop,
                          bint sparse) noexcept nogil:
-    cdef Py_ssize_t shift = levels.shift << level
-    cdef Rule rule = rule_at(levels.policy, levels.base + level + 1)
+    cdef Py_ssize_t shift = power_of_two(level)
+    cdef Rule rule = rule_at(levels.policy, level + 1)
     cdef const double* sums = rung(&levels.sums, level) + first
-    cdef Blocks blocks = Blocks(sums, sums + shift, NULL, NULL, power_of_two(levels.base + level))
+    cdef Blocks blocks = Blocks(sums, sums + shift, NULL, NULL, shift)
     cdef Details details = details_of(levels, level, first, sparse)
     if levels.sizes.finest != NULL:
         blocks.left_sizes = rung(&levels.sizes, level) + first
@@ -88,7 +88,7 @@ cdef inline void compare(const Levels* levels, int level, Py_ssize_t first, Py_s
 
 
 cdef inline void start_from_top(const Levels* levels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
-    cdef double scale = 1.0 / power_of_two(levels.base + levels.count)
+    cdef double scale = 1.0 / power_of_two(levels.count)
     cdef const double* sizes = rung(&levels.sizes, levels.count) + start if levels.sizes.finest != NULL else NULL
     loops.rates(rung(&levels.sums, levels.count) + start, sizes, scale if sizes != NULL else scale * scale,
                 levels.estimates + start, stop - start)
@@ -97,38 +97,18 @@ cdef inline void start_from_top(const Levels* levels, Py_ssize_t start, Py_ssize
 cdef inline void descend(Levels* levels, int level, Py_ssize_t first, Py_ssize_t start, Py_ssize_t stop,
                          bint sparse) noexcept nogil:
     cdef Details details = details_of(levels, level, first, sparse)
-    loops.descend(levels.estimates + first, levels.shift << level, &details, start - first, stop - first)
-    levels.estimates -= levels.shift << level
-
-
-cdef void sum_window(const double* finest, Py_ssize_t length, Py_ssize_t shift, int count, double* out) noexcept nogil:
-    """The sums `count` levels up on [0, length), two levels at a time. The finest are known on
-    [0, length + shift · 2^count), and `out`, which may be the same array, has as much room."""
-    cdef Py_ssize_t first, last, step, back = 0, front, stop = length + (shift << count)
-    cdef const double* below
-    cdef int level
-    while back < stop:
-        front, below = min(back + WAVE, stop), finest
-        for level in range(0, count, 2):
-            step = shift << min(level + 2, count)
-            # Each level lags behind the one below by more than it needs to, which keeps its runs aligned.
-            first, last = max(back - 2 * step, 0), front - (2 * step if front < stop else step)
-            if first < last and level + 1 < count:
-                loops.add_four(below + first, shift << level, out + first, last - first)
-            elif first < last:
-                loops.add(below + first, below + first + (shift << level), out + first, last - first)
-            below = out
-        back = front
+    loops.descend(levels.estimates + first, power_of_two(level), &details, start - first, stop - first)
+    levels.estimates -= power_of_two(level)
 
 
 cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
-    """Find the estimates on [0, length). With reach = shift · 2^count, this needs the finest sums on
+    """Find the estimates on [0, length). With reach = 2^count, this needs the finest sums on
     [−reach, length + reach) and, unless this is the top, the estimates from above on [−reach, length)."""
-    cdef Py_ssize_t shift, first, stop, reach = levels.shift << levels.count, back = -reach
+    cdef Py_ssize_t shift, first, stop, reach = power_of_two(levels.count), back = -reach
     cdef double* top = levels.estimates
     cdef int level
     for level in range(levels.count):
-        shift = levels.shift << level
+        shift = power_of_two(level)
         first, stop = first_comparison(shift, reach), levels.length + reach - 2 * shift
         climb(&levels.sums, level, shift, -reach, first)
         compare(levels, level, first, levels.length, True)
@@ -139,7 +119,7 @@ cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
     while back < levels.length:
         levels.estimates, stop = top, min(back + WAVE, levels.length)
         for level in range(levels.count - 1, -1, -1):
-            shift = levels.shift << level
+            shift = power_of_two(level)
             descend(levels, level, first_comparison(shift, reach), max(back, -shift), stop, True)
         back = stop
 
@@ -185,7 +165,7 @@ cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
     cdef Details details
     cdef int level
     for level in range(levels.count):
-        shift = levels.shift << level
+        shift = power_of_two(level)
         first = -shift if mirrored else 0
         widen_sums(rung(&levels.sums, level), n, shift, mirrored)
         if levels.sizes.finest != NULL:
@@ -194,7 +174,7 @@ cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
         compare(levels, level, first, first + n + mirrored, False)
     start_from_top(levels, first, first + n + mirrored)
     for level in range(levels.count - 1, -1, -1):
-        shift = levels.shift << level
+        shift = power_of_two(level)
         first = -(shift // 2) if mirrored else 0
         details = details_of(levels, level, 0, False)
         widen_pair(details.lefts, details.rights, -1, n, shift, mirrored)

@@ -2,9 +2,9 @@ from haarlr._kernels.vector cimport FLOAT64, NEGATIVE_BINOMIAL, POISSON, Rule
 
 
 cdef enum:
-    # How a series goes on past its ends: in a circle, mirrored about the outer edges of its end bins
-    # (… x₁ x₀ | x₀ x₁ …), or mirrored about its end values (… x₁ x₀ x₁ …).
-    PERIODIC, MIRRORED, PIVOTED
+    # How a series goes on past its ends: in a circle, or mirrored about the outer edges of its end bins
+    # (… x₁ x₀ | x₀ x₁ …).
+    PERIODIC, MIRRORED
 
 
 cdef struct Series:

@@ -69,9 +69,7 @@ cdef void load(const Series* series, Py_ssize_t index, int direction, Py_ssize_t
 
 cdef void read(const Series* series, Py_ssize_t start, Py_ssize_t count, double* out) noexcept nogil:
     """Read any run, however far it goes past the ends."""
-    cdef Py_ssize_t run, length = series.length
-    cdef Py_ssize_t pivot = 2 * length - (1 if series.ends == MIRRORED else 2)
-    cdef Py_ssize_t period = length if series.ends == PERIODIC else pivot + (series.ends == MIRRORED)
+    cdef Py_ssize_t run, length = series.length, period = 2 * length if series.ends == MIRRORED else length
     while start < 0:
         start += period
     while count > 0:
@@ -82,7 +80,7 @@ cdef void read(const Series* series, Py_ssize_t start, Py_ssize_t count, double*
             load(series, start, 1, run, out)
         else:
             run = min(count, period - start)
-            load(series, pivot - start, -1, run, out)
+            load(series, period - 1 - start, -1, run, out)
         start += run
         out += run
         count -= run

@@ -7,7 +7,8 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        CHUNK, MIXTURE_BLOCK, LANES
+        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, MIXTURE_BLOCK, LANES
+        ALL_DROPPED, SOME_KEPT, ALL_KEPT
 
     ctypedef struct Rule:
         int family
@@ -28,6 +29,29 @@ cdef extern from "vector/loops.h" nogil:
         double* rights
         unsigned char* marks
 
+    ctypedef struct Prefix:
+        double* memory
+        double** parts
+        int count
+        ptrdiff_t n
+        bint mirrored
+
+    ctypedef struct Peeled:
+        double taken
+        double left
+
+    ctypedef struct Range:
+        double low
+        double high
+
+    ctypedef struct Rows:
+        double* sums
+        double* sizes
+        double* lows
+        double* highs
+        double* block_sums
+        double* block_sizes
+
     ctypedef struct Moments:
         double* mean
         double* variance
@@ -38,9 +62,7 @@ cdef extern from "vector/loops.h" nogil:
         int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
         void (*mark_gaps)(double*, double*, ptrdiff_t) noexcept nogil
         void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
-        void (*add_four)(const double*, ptrdiff_t, double*, ptrdiff_t) noexcept nogil
         void (*reverse)(const double*, double, double*, ptrdiff_t) noexcept nogil
-        void (*copy_rows)(const double*, ptrdiff_t, int, double*, ptrdiff_t, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
@@ -49,6 +71,12 @@ cdef extern from "vector/loops.h" nogil:
         void (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
         void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
+        Peeled (*peel)(const double*, double, double*, ptrdiff_t) noexcept nogil
+        void (*scan)(const double*, double, double, double*, double*, ptrdiff_t) noexcept nogil
+        void (*row_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, int, double*) noexcept nogil
+        Range (*wander)(const double*, const double*) noexcept nogil
+        void (*judge)(const Rule*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*, ptrdiff_t) noexcept nogil
+        void (*deposit)(const double*, double, double*, double*) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

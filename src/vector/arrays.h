@@ -66,29 +66,9 @@ static void add(const double *a, const double *b, double *out, ptrdiff_t count) 
     READS_AHEAD EACH(i, count) out[i] = a[i] + b[i];
 }
 
-/* out[i] = the sum of four values `shift` apart from values[i] on. `out` may be the values. */
-static void add_four(const double *values, ptrdiff_t shift, double *out, ptrdiff_t count) {
-    READS_AHEAD EACH(i, count) out[i] = values[i] + values[i + shift] + values[i + 2 * shift] + values[i + 3 * shift];
-}
-
 /* out[i] = sign · last[−i] */
 static void reverse(const double *last, double sign, double *restrict out, ptrdiff_t count) {
     EACH(i, count) out[i] = sign * last[-i];
-}
-
-/* Copy a strip of a table, each row backwards from its start if `reversed`. Rows lie too far apart for the
- * processor to see the pattern, so they are fetched ahead. */
-static void copy_rows(const double *restrict source, ptrdiff_t source_step, int reversed, double *restrict target,
-                      ptrdiff_t target_step, ptrdiff_t rows, ptrdiff_t width) {
-    for (ptrdiff_t row = 0; row < rows; row++, source += source_step, target += target_step) {
-        ptrdiff_t ahead = at_most(rows - 1 - row, 8);
-        const double *far = source_step == width ? target + ahead * target_step
-                                                 : source + ahead * source_step - reversed * (width - 1);
-        for (ptrdiff_t line = 0; line < at_most(width, 64); line += 8) PREFETCH(far + line);
-        PREFETCH(far + width - 1); /* a row that is not aligned ends on one more cache line */
-        if (reversed) EACH(i, width) target[i] = source[-i];
-        else EACH(i, width) target[i] = source[i];
-    }
 }
 
 /* out[i] = Σₜ weights[t] inputs[t][i], for runs short enough that the sums stay in registers. */

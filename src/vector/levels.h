@@ -166,8 +166,6 @@ static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, d
 
 /* ---- Whole levels ---- */
 
-enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT };
-
 /* Without marks, every chunk is stored. After two chunks in a row with something kept, the
  * next few are likely to be the same, so only every fourth is screened. */
 #define EACH_CHUNK(might_keep, keep)                                                           \
@@ -231,6 +229,6 @@ static void descend(double *estimates, ptrdiff_t shift, const Details *details, 
 
 /* scale · sums/sizes, with 0 for an empty block. The sizes may be NULL for all ones. */
 static void rates(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count) {
-    if (sizes) READS_AHEAD EACH(i, count) out[i] = scale * sums[i] / larger(sizes[i], TINY);
+    if (sizes) READS_AHEAD EACH(i, count) out[i] = sizes[i] > 0 ? scale * sums[i] / sizes[i] : 0;
     else READS_AHEAD EACH(i, count) out[i] = scale * sums[i];
 }

@@ -8,17 +8,21 @@
 #include "mixture.h"
 #include "odds.h"
 #include "pairs.h"
+#include "prefix.h"
 #include "thresholding.h"
 
 #include "levels.h"
+#include "rows.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(haarlr_loops_, name)
 
 const Loops TABLE(INSTRUCTION_SET) = {
-    load, store, any_outside, mark_gaps, add, add_four, reverse, copy_rows, filter, removed, recentre, limit, average,
+    load, store, any_outside, mark_gaps, add, reverse, filter, removed, recentre, limit, average,
     merge_pairs, smooth_pairs,
     compare, descend, rates,
+    peel, scan, row_sums,
+    wander, judge, deposit,
     analyse, synthesize,
     likelihoods, score, posterior,
     log_odds, split, mix,

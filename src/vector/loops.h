@@ -13,6 +13,9 @@ enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
 enum { CHUNK = 256 };                                           /* see levels.h */
+enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS };                 /* see coarse.pyx */
+enum { MOST_PARTS = 4 };                                        /* see prefix.pyx */
+enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
 
 /* How to compare two blocks, and what to do with the outcome. */
@@ -37,6 +40,28 @@ typedef struct {
     unsigned char *marks; /* whether each chunk has anything stored; NULL to store everything */
 } Details;
 
+/* The sums of a series' first i bins, for −ROW ≤ i ≤ n + ROW, in parts that add up to them. */
+typedef struct {
+    double *memory, *parts[MOST_PARTS];
+    int count;
+    ptrdiff_t n;
+    int mirrored;
+} Prefix;
+
+/* The total that a part takes from some values, and the total size of what it leaves. */
+typedef struct {
+    double taken, left;
+} Peeled;
+
+typedef struct {
+    double low, high;
+} Range;
+
+/* Each row's total and wander, and the total of the block that starts with it. The sizes may be NULL. */
+typedef struct {
+    double *sums, *sizes, *lows, *highs, *block_sums, *block_sizes;
+} Rows;
+
 /* The mean and the variance of a run of values. */
 typedef struct {
     double *mean, *variance;
@@ -49,10 +74,7 @@ typedef struct {
     int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
     void (*mark_gaps)(double *values, double *sizes, ptrdiff_t count);
     void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
-    void (*add_four)(const double *values, ptrdiff_t shift, double *out, ptrdiff_t count);
     void (*reverse)(const double *last, double sign, double *out, ptrdiff_t count);
-    void (*copy_rows)(const double *source, ptrdiff_t source_step, int reversed, double *target, ptrdiff_t target_step,
-                      ptrdiff_t rows, ptrdiff_t width);
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
@@ -69,6 +91,17 @@ typedef struct {
     void (*compare)(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count);
     void (*descend)(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop);
     void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
+
+    /* prefix.h */
+    Peeled (*peel)(const double *values, double rounder, double *rest, ptrdiff_t count);
+    void (*scan)(const double *values, double rounder, double before, double *work, double *out, ptrdiff_t count);
+    void (*row_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out);
+
+    /* rows.h */
+    Range (*wander)(const double *sums, const double *sizes);
+    void (*judge)(const Rule *rule, const Rows *rows, ptrdiff_t first, ptrdiff_t k, unsigned char *verdicts,
+                  ptrdiff_t count);
+    void (*deposit)(const double *values, double weight, double *plus, double *minus);
 
     /* pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,

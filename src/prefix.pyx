@@ -1,0 +1,129 @@
+"""Prefix sums without rounding, so that any block's sum is one subtraction, and a block of zeros gives zero.
+
+Sums of multiples of a quantum are exact up to 2⁵³ quanta. Whole counts usually need nothing more. Other values are
+peeled into parts: the first is the value rounded to a quantum of 2⁻⁵⁰ of the series' total, the next does the same
+for what is left, and so on until what is left is negligible everywhere. Each part has its own prefix sums. Two parts
+are nearly always enough. What four cannot hold is less than 1e-40 of the total at a million bins, and is lost.
+
+The sums run a row past each end, so that a row that starts within the series can be read in one piece.
+"""
+
+from libc.math cimport frexp, ldexp
+
+from haarlr._kernels.series cimport read_counts, view
+from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release, stopped
+from haarlr._kernels.vector cimport MOST_PARTS, ROW, Peeled, loops
+
+cdef enum:
+    TILE = 1024
+    ROOM = TILE + ROW
+
+cdef double QUANTA = ldexp(1, 50)  # in the total; the extended line holds several totals
+
+
+cdef struct Job:
+    const Counts* counts
+    bint of_sizes
+    Py_ssize_t origin
+    Py_ssize_t tiles
+    Prefix prefix
+    double[MOST_PARTS] rounders
+    Peeled* totals      # for each part, of each tile
+
+
+cdef const double* read_tile(const Job* job, Py_ssize_t index, int part, double* scratch) noexcept nogil:
+    """What the earlier parts have left of a tile."""
+    cdef Py_ssize_t start = job.origin - ROW + index * TILE
+    cdef const double* values = scratch + ROOM * job.of_sizes
+    cdef int earlier
+    if job.counts.sized:
+        read_counts(job.counts, start, TILE, scratch, scratch + ROOM)
+    else:
+        values = view(&job.counts.values, start, TILE, scratch)
+    for earlier in range(part):
+        loops.peel(values, job.rounders[earlier], scratch, TILE)
+        values = scratch
+    return values
+
+
+cdef void total_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Tiles are taken from the end, so that the passes before and after this one find some of them in the cache."""
+    cdef const Job* job = <Job*> context
+    cdef int part = job.prefix.count
+    index = job.tiles - 1 - index
+    job.totals[part * job.tiles + index] = loops.peel(read_tile(job, index, part, scratch), job.rounders[part],
+                                                      scratch, TILE)
+
+
+cdef void scan_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef const Job* job = <Job*> context
+    cdef const double* values = read_tile(job, index, 0, scratch)
+    cdef int part
+    for part in range(job.prefix.count):
+        if part:
+            loops.peel(values, job.rounders[part - 1], scratch, TILE)
+            values = scratch
+        loops.scan(values, job.rounders[part], job.totals[part * job.tiles + index].taken, scratch + 2 * ROOM,
+                   job.prefix.parts[part] - ROW + index * TILE, TILE)
+
+
+cdef Peeled try_part(Job* job, double total, Team* team) noexcept nogil:
+    """Find the next part's totals, with a quantum that suits `total`."""
+    cdef Peeled* totals = job.totals + job.prefix.count * job.tiles
+    cdef Peeled whole = Peeled(0, 0)
+    cdef Py_ssize_t tile
+    cdef int exponent
+    frexp(total, &exponent)
+    job.rounders[job.prefix.count] = ldexp(6, exponent)
+    for_each(team, job.tiles, TILE, 2 * ROOM, total_tile, job)
+    for tile in range(0 if stopped(team) else job.tiles):
+        whole = Peeled(whole.taken + totals[tile].taken, whole.left + totals[tile].left)
+    return whole
+
+
+cdef bint is_enough(const Job* job) noexcept nogil:
+    """Whether, in every tile, what the parts leave is lost in the rounding of what they take."""
+    cdef Py_ssize_t tile, part
+    cdef double taken
+    for tile in range(job.tiles):
+        taken = 0
+        for part in range(job.prefix.count):
+            taken += job.totals[part * job.tiles + tile].taken
+        if job.totals[(job.prefix.count - 1) * job.tiles + tile].left * QUANTA > taken:
+            return False
+    return True
+
+
+cdef void find_parts(Job* job, Team* team) noexcept nogil:
+    """The first try, with a quantum of 1, is all that whole counts need."""
+    cdef Peeled whole = try_part(job, QUANTA - 1, team)
+    if whole.left > 0 or whole.taken >= QUANTA:
+        whole = try_part(job, whole.taken + whole.left, team)
+    job.prefix.count = 1
+    while job.prefix.count < MOST_PARTS and not stopped(team) and not is_enough(job):
+        whole = try_part(job, whole.left, team)
+        job.prefix.count += 1
+
+
+cdef Prefix prefix_of(const Counts* counts, bint of_sizes, Py_ssize_t origin, Py_ssize_t n, bint mirrored,
+                      Team* team) noexcept nogil:
+    """The prefix sums of the values, or of the sizes, of n bins from `origin` on. Check `stopped` before using them."""
+    cdef Job job
+    cdef Py_ssize_t tile, part, room
+    cdef Peeled* totals
+    cdef double before
+    job.counts, job.of_sizes, job.origin, job.tiles = counts, of_sizes, origin, pieces(n + 2 * ROW, TILE)
+    job.prefix.memory, job.prefix.count, job.prefix.n, job.prefix.mirrored = NULL, 0, n, mirrored
+    room = padded(job.tiles * TILE)
+    job.totals = <Peeled*> allocate(team, 2 * MOST_PARTS * job.tiles)
+    if not stopped(team):
+        find_parts(&job, team)
+        job.prefix.memory = allocate(team, job.prefix.count * room)
+    if not stopped(team):
+        for part in range(job.prefix.count):
+            job.prefix.parts[part], totals, before = job.prefix.memory + part * room + ROW, job.totals + part * job.tiles, 0
+            for tile in range(job.tiles):
+                totals[tile].taken, before = before, before + totals[tile].taken
+        for_each(team, job.tiles, 1.5 * TILE * job.prefix.count, 3 * ROOM, scan_tile, &job)
+    release(job.totals)
+    return job.prefix
