@@ -50,7 +50,7 @@ cdef int run(int task, int statistic, const double* x, Py_ssize_t n, double* out
         if copy == NULL:
             return NO_MEMORY
         values.data = <char*> memcpy(copy, x, n * sizeof(double))
-    cdef Counts counts = Counts(values, values, False)
+    cdef Counts counts = Counts(values, values, False, False)
     cdef Policy policy = policy_for(rule, HARD, threshold if threshold >= 0 else sqrt(2 * log(n)), 1, True)
     cdef Recoding recoding = inverting(rule) if task == INVERSE else stabilizing(rule)
     if task == SMOOTH:

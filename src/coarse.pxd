@@ -13,6 +13,7 @@ cdef struct Coarse:
     double* changes
     double* last_changes    # the last row, which may be partly past the end, is kept apart
     double* before          # for each stretch, the estimates in the row before it
+    unsigned char* cleared  # for each row, whether its changes have been set
     double* memory
 
 

@@ -13,6 +13,7 @@ then made one by one, and add their details to u. A block of k rows adds u to th
 row, and takes it off again k rows on. Blocks' sums come from `prefix`.
 """
 
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from haarlr._kernels.levels cimport rule_at
@@ -21,11 +22,13 @@ from haarlr._kernels.vector cimport ALL_DROPPED, ALL_KEPT, ROW, ROW_LEVELS, SOME
 from haarlr._kernels.verdicts cimport Line, judge_level, line_of, release_line
 
 cdef enum:
-    # A level only joins rows that are a multiple of k apart. With the rows set out in k columns, a tile has this many
-    # of the columns, and this many steps down them. It writes to its own rows alone.
-    COLUMNS = 64
-    STEPS = 64
+    # A level only joins rows that are a multiple of k apart. With the rows set out in k columns, a tile is a piece of
+    # a strip of columns. It writes to its own rows alone.
+    COLUMNS = 32
+    TILE_ROWS = 1024
     ROW_BYTES = ROW * 8
+
+cdef uint64_t EIGHT_TIMES = 0x0101010101010101
 
 
 cdef struct Level:
@@ -35,7 +38,9 @@ cdef struct Level:
     Rule rule                   # for the comparisons between the blocks
     const unsigned char* above  # the verdicts on those
     const unsigned char* within  # and on those between each block's halves
+    double per_bin              # 1 over the bins in a block
     Py_ssize_t strips
+    Py_ssize_t steps
     double* openings            # for each strip of columns, what its blocks add to the row before the first
 
 
@@ -53,19 +58,26 @@ cdef enum:
 
 
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept nogil:
-    return coarse.changes + row * ROW if row < coarse.count - 1 else coarse.last_changes
+    """A row is cleared when it is first needed, which saves a pass over memory."""
+    cdef double* changes = coarse.changes + row * ROW if row < coarse.count - 1 else coarse.last_changes
+    if not coarse.cleared[row]:
+        loops.clear_row(changes)
+        coarse.cleared[row] = True
+    return changes
 
 
-cdef inline double* target(const Tile* tile, Py_ssize_t row, double* otherwise) noexcept nogil:
-    return changes_at(tile.level.coarse, row) if tile.first_row <= row < tile.stop_row else otherwise
+cdef inline double* gaining(const Tile* tile, Py_ssize_t row) noexcept nogil:
+    """Where to add u for the blocks that start in a row."""
+    if tile.first_row <= row < tile.stop_row:
+        return changes_at(tile.level.coarse, row)
+    return tile.opening if -tile.level.k <= row < 0 == tile.first_row else tile.scratch + UNWANTED * ROW
 
 
-cdef inline void spread(const Tile* tile, Py_ssize_t row, const double* terms, double weight) noexcept nogil:
-    """Add to u for the blocks that start in a row."""
-    cdef double* unwanted = tile.scratch + UNWANTED * ROW
-    if tile.first_row <= row + tile.level.k and row < tile.stop_row:
-        loops.deposit(terms, weight, target(tile, row, tile.opening if row < 0 else unwanted),
-                      target(tile, row + tile.level.k, unwanted + ROW))
+cdef inline double* losing(const Tile* tile, Py_ssize_t row) noexcept nogil:
+    """And where to take it off again."""
+    if tile.first_row <= row + tile.level.k < tile.stop_row:
+        return changes_at(tile.level.coarse, row + tile.level.k)
+    return tile.scratch + (UNWANTED + 1) * ROW
 
 
 cdef inline Blocks read_blocks(const Tile* tile, Py_ssize_t row, int sides) noexcept nogil:
@@ -74,20 +86,22 @@ cdef inline Blocks read_blocks(const Tile* tile, Py_ssize_t row, int sides) noex
     cdef Py_ssize_t side, width = tile.level.k * ROW, start = line.offset + row * ROW
     cdef double* sizes = tile.scratch + LEFT_SIZES * ROW if line.sized else NULL
     for side in range(sides):
-        loops.row_sums(&line.values, start, start + width, True, tile.scratch + side * ROW)
+        loops.block_sums(&line.values.prefix, start + side * width, width, tile.scratch + side * ROW)
         if line.sized:
-            loops.row_sums(&line.sizes, start, start + width, True, sizes + side * ROW)
-        start += width
-    return Blocks(tile.scratch, tile.scratch + ROW, sizes, tile.scratch + RIGHT_SIZES * ROW, width)
+            loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
+    return Blocks(tile.scratch, tile.scratch + RIGHT * ROW, sizes, tile.scratch + RIGHT_SIZES * ROW, width)
 
 
-cdef void spread_means(const Tile* tile, Py_ssize_t row, double weight) noexcept nogil:
-    cdef Blocks blocks = read_blocks(tile, row, 1)
-    if blocks.left_sizes != NULL:
+cdef inline void spread_means(const Tile* tile, Py_ssize_t row, double weight) noexcept nogil:
+    cdef const Level* level = tile.level
+    cdef Blocks blocks
+    if level.line.sized:
+        blocks = read_blocks(tile, row, 1)
         loops.rates(blocks.left, blocks.left_sizes, 1, tile.scratch, ROW)
+        loops.move(tile.scratch, weight * level.per_bin, gaining(tile, row), losing(tile, row))
     else:
-        weight /= blocks.size
-    spread(tile, row, tile.scratch, weight / blocks.size)
+        loops.move_block_sums(&level.line.values.prefix, level.line.offset + row * ROW, level.k * ROW,
+                              weight * level.per_bin * level.per_bin, gaining(tile, row), losing(tile, row))
 
 
 cdef void spread_details(const Tile* tile, Py_ssize_t row) noexcept nogil:
@@ -97,49 +111,67 @@ cdef void spread_details(const Tile* tile, Py_ssize_t row) noexcept nogil:
     cdef Details details = Details(lefts, lefts + ROW * tile.level.line.sized, &mark)
     loops.compare(&tile.level.rule, &blocks, tile.scratch + POOLED * ROW, &details, ROW)
     if mark != ALL_DROPPED:
-        spread(tile, row, details.lefts, 1)
-        spread(tile, row + tile.level.k, details.rights, -1)
+        loops.move(details.lefts, 1, gaining(tile, row), losing(tile, row))
+        loops.move(details.rights, -1, gaining(tile, row + tile.level.k), losing(tile, row + tile.level.k))
+
+
+cdef inline bint are_quiet(const Level* level, Py_ssize_t row) noexcept nogil:
+    """Whether eight rows of blocks have nothing to add, because all around them is dropped, or all is kept."""
+    cdef uint64_t as_left, as_right, within
+    memcpy(&as_left, level.above + row, 8)
+    memcpy(&as_right, level.above + row - level.k, 8)
+    memcpy(&within, level.within + row, 8)
+    return as_left == as_right == within and (within == ALL_DROPPED * EIGHT_TIMES or within == ALL_KEPT * EIGHT_TIMES)
+
+
+cdef inline void spread_row(const Tile* tile, Py_ssize_t row) noexcept nogil:
+    cdef const Level* level = tile.level
+    cdef int halves = ((level.above[row] == ALL_KEPT) + (level.above[row - level.k] == ALL_KEPT)
+                       - 2 * (level.within[row] == ALL_KEPT))
+    if level.above[row] == SOME_KEPT:
+        spread_details(tile, row)
+    if halves and row >= tile.first_row - level.k:
+        spread_means(tile, row, 0.5 * halves)
 
 
 cdef void spread_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     """A tile starts two steps early, at the first comparisons that reach it."""
     cdef const Level* level = <Level*> context
-    cdef Py_ssize_t row, step, k = level.k, strip = index % level.strips, first_step = index // level.strips * STEPS
-    cdef Tile tile = Tile(level, first_step * k, min((first_step + STEPS) * k, level.line.count),
+    cdef Py_ssize_t k = level.k, strip = index % level.strips, first_row = index // level.strips * level.steps * k
+    cdef Tile tile = Tile(level, first_row, min(first_row + level.steps * k, level.line.count),
                           level.openings + strip * ROW, scratch)
-    cdef int halves
-    memset(scratch + UNWANTED * ROW, 0, 2 * ROW_BYTES)
-    for step in range(first_step - 2, min(first_step + STEPS, pieces(tile.stop_row, k))):
-        for row in range(step * k + strip * COLUMNS, min(step * k + min(k, (strip + 1) * COLUMNS), tile.stop_row)):
-            if level.above[row] == SOME_KEPT:
-                spread_details(&tile, row)
-            if step > first_step - 2:
-                halves = ((level.above[row] == ALL_KEPT) + (level.above[row - k] == ALL_KEPT)
-                          - 2 * (level.within[row] == ALL_KEPT))
-                if halves:
-                    spread_means(&tile, row, halves / 2.0)
+    cdef Py_ssize_t row, group, start = first_row - 2 * k + strip * COLUMNS
+    loops.clear_row(scratch + UNWANTED * ROW)
+    loops.clear_row(scratch + (UNWANTED + 1) * ROW)
+    while start < tile.stop_row:
+        for group in range(start, min(start + COLUMNS, tile.stop_row), 8):
+            for row in range(group, group if are_quiet(level, group) else min(group + 8, tile.stop_row)):
+                spread_row(&tile, row)
+        start += max(k, <Py_ssize_t> COLUMNS)
 
 
 cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* coarse, Team* team) noexcept nogil:
-    cdef Py_ssize_t strip, strips = pieces(line.reach, COLUMNS), room = line.count + 2 * line.reach
+    cdef Py_ssize_t strip, strips = pieces(line.reach, COLUMNS), margin = 3 * line.reach, room = margin + line.count + 8
     cdef double* memory = allocate(team, strips * ROW + pieces(2 * room, 8))
     if memory == NULL:
         return
-    cdef unsigned char* above = <unsigned char*> (memory + strips * ROW) + 2 * line.reach
+    cdef unsigned char* above = <unsigned char*> (memory + strips * ROW) + margin
     cdef unsigned char* within = above + room
     cdef Level level
-    cdef Py_ssize_t k = 1
+    cdef Py_ssize_t columns, k = 1
     cdef int number = ROW_LEVELS
     memset(memory, 0, strips * ROW_BYTES)
-    memset(within - 2 * line.reach, ALL_DROPPED, room)
+    memset(above - margin, ALL_DROPPED, 2 * room)
     while k <= line.reach and not stopped(team):
-        level = Level(line, coarse, k, rule_at(policy, number + 1), above, within, pieces(k, COLUMNS), memory)
+        columns = min(k, <Py_ssize_t> COLUMNS)
+        level = Level(line, coarse, k, rule_at(policy, number + 1), above, within, 1.0 / (k * ROW), k // columns,
+                      TILE_ROWS // columns, memory)
         if k < line.reach:
             judge_level(line, level.rule, k, above, team)
         else:
-            memset(above - 2 * k, ALL_KEPT, room)
-        for_each(team, level.strips * pieces(line.count, k * STEPS), 30.0 * min(k, <Py_ssize_t> COLUMNS)
-                 * min(pieces(line.count, k) + 2, <Py_ssize_t> STEPS), SCRATCH_ROWS * ROW, spread_tile, &level)
+            memset(above - margin, ALL_KEPT, room)
+        for_each(team, level.strips * pieces(line.count, k * level.steps),
+                 20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_ROWS * ROW, spread_tile, &level)
         above, within, k, number = within, above, 2 * k, number + 1
     memcpy(coarse.before, memory, ROW_BYTES)
     for strip in range(1, strips):
@@ -147,17 +179,11 @@ cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* co
     release(memory)
 
 
-cdef void clear_stretch(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    cdef const Coarse* coarse = <Coarse*> context
-    cdef Py_ssize_t first = index * STRETCH_ROWS
-    memset(coarse.changes + first * ROW, 0, min(<Py_ssize_t> STRETCH_ROWS, coarse.count - 1 - first) * ROW_BYTES)
-
-
 cdef void total_stretch(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     cdef const Coarse* coarse = <Coarse*> context
     cdef double* total = coarse.before + (index + 1) * ROW
     cdef Py_ssize_t row
-    memset(total, 0, ROW_BYTES)
+    loops.clear_row(total)
     for row in range(index * STRETCH_ROWS, (index + 1) * STRETCH_ROWS):
         loops.add(total, changes_at(coarse, row), total, ROW)
 
@@ -167,14 +193,14 @@ cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts
     """Levels ROW_LEVELS + 1 to `levels`, for the bins from `start` to `stop`. `room` is a double for each of those to
     keep the changes in, or NULL. Check `stopped` before using the result, and release its memory either way."""
     cdef Line line = line_of(counts, start, stop, power_of_two(levels - ROW_LEVELS), team)
-    cdef Py_ssize_t stretch, stretches = pieces(line.count, STRETCH_ROWS)
-    cdef Coarse coarse = Coarse(line.count, room, NULL, NULL,
-                                allocate(team, (1 + stretches + (line.count if room == NULL else 0)) * ROW))
+    cdef Py_ssize_t stretch, stretches = pieces(line.count, STRETCH_ROWS), own_rows = line.count * (room == NULL)
+    cdef Coarse coarse = Coarse(line.count, room, NULL, NULL, NULL,
+                                allocate(team, (1 + stretches + own_rows) * ROW + pieces(line.count, 8)))
     if not stopped(team):
         coarse.last_changes, coarse.before = coarse.memory, coarse.memory + ROW
         coarse.changes = coarse.before + stretches * ROW if room == NULL else room
-        memset(coarse.last_changes, 0, ROW_BYTES)
-        for_each(team, stretches, 0.5 * STRETCH_ROWS * ROW, 0, clear_stretch, &coarse)
+        coarse.cleared = <unsigned char*> (coarse.before + (stretches + own_rows) * ROW)
+        memset(coarse.cleared, False, line.count)
         spread_levels(policy, &line, &coarse, team)
         for_each(team, stretches - 1, 0.5 * STRETCH_ROWS * ROW, 0, total_stretch, &coarse)
     for stretch in range(0 if stopped(team) else stretches - 1):

@@ -10,7 +10,7 @@ The sums run a row past each end, so that a row that starts within the series ca
 
 from libc.math cimport frexp, ldexp
 
-from haarlr._kernels.series cimport read_counts, view
+from haarlr._kernels.series cimport Run, view_counts
 from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release, stopped
 from haarlr._kernels.vector cimport MOST_PARTS, ROW, Peeled, loops
 
@@ -33,13 +33,9 @@ cdef struct Job:
 
 cdef const double* read_tile(const Job* job, Py_ssize_t index, int part, double* scratch) noexcept nogil:
     """What the earlier parts have left of a tile."""
-    cdef Py_ssize_t start = job.origin - ROW + index * TILE
-    cdef const double* values = scratch + ROOM * job.of_sizes
+    cdef Run run = view_counts(job.counts, job.origin - ROW + index * TILE, TILE, scratch, scratch + ROOM)
+    cdef const double* values = run.sizes if job.of_sizes else run.values
     cdef int earlier
-    if job.counts.sized:
-        read_counts(job.counts, start, TILE, scratch, scratch + ROOM)
-    else:
-        values = view(&job.counts.values, start, TILE, scratch)
     for earlier in range(part):
         loops.peel(values, job.rounders[earlier], scratch, TILE)
         values = scratch

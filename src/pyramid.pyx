@@ -240,7 +240,7 @@ cdef Recoding inverting(Rule rule) noexcept nogil:
 cdef double recode(const Recoding* recoding, const Series* series, const Series* out,
                    Team* team) noexcept nogil:
     """Returns the series' mean. `out` may be the series itself."""
-    cdef Job job = Job(recoding, NULL, 64, Counts(series[0], series[0], False), out, NULL, NULL, NULL, 0, False)
+    cdef Job job = Job(recoding, NULL, 64, Counts(series[0], series[0], False, False), out, NULL, NULL, NULL, 0, False)
     cdef double mean = recoding.mean
     run(&job, NULL if isnan(mean) else &mean, team)
     return job.mean

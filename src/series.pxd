@@ -29,6 +29,12 @@ cdef struct Counts:
     Series values
     Series exposure     # its data is NULL where there is none
     bint sized
+    bint gaps           # whether the values or the exposure may hold NaN
+
+
+cdef struct Run:
+    const double* values
+    const double* sizes
 
 
 cdef struct Families:
@@ -47,6 +53,8 @@ cdef void write(const Series* series, Py_ssize_t start, Py_ssize_t count, const 
 cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, double low, double high,
                       bint zero_ok, bint nan_ok) noexcept nogil
 cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil
+cdef Run view_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
+                     double* sizes) noexcept nogil
 cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
                       double* sizes) noexcept nogil
 

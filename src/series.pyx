@@ -124,26 +124,38 @@ cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, d
     return False
 
 
+cdef inline bint has_nan(const Series* series) noexcept nogil:
+    return any_outside(series, 0, series.length, -INFINITY, 1e308, False, False)
+
+
 cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil:
-    cdef Counts counts = Counts(row_of(values, row), row_of(exposure, row), exposure.first.data != NULL)
-    if omit and not counts.sized:
-        counts.sized = any_outside(&counts.values, 0, counts.values.length, -INFINITY, 1e308, False, False)
+    cdef Counts counts = Counts(row_of(values, row), row_of(exposure, row), False, False)
+    counts.gaps = omit and (has_nan(&counts.values) or has_nan(&counts.exposure))
+    counts.sized = counts.gaps or counts.exposure.data != NULL
     return counts
+
+
+cdef Run view_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
+                     double* sizes) noexcept nogil:
+    """A run of values and their sizes, which are NULL unless the counts have any. A missing bin has value 0 and size 0.
+    As in `view`, the two arrays are used only if they must be."""
+    cdef Run run = Run(view(&counts.values, start, count, values), NULL)
+    if counts.exposure.data != NULL:
+        run.sizes = view(&counts.exposure, start, count, sizes)
+    if not counts.gaps:
+        return run
+    loops.mark_gaps(run.values, run.sizes, values, sizes, count)
+    return Run(values, sizes)
 
 
 cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
                       double* sizes) noexcept nogil:
-    """Read values and, unless `sizes` is NULL, their sizes. A missing bin has value 0 and size 0."""
-    cdef double one = 1
-    read(&counts.values, start, count, values)
-    if sizes == NULL:
-        return
-    if counts.exposure.data != NULL:
-        read(&counts.exposure, start, count, sizes)
-    else:
-        loops.load(<char*> &one, 0, FLOAT64, sizes, count)
-    if counts.sized:
-        loops.mark_gaps(values, sizes, count)
+    """As `view_counts`, but always into the arrays. `sizes` may be NULL if the counts have none."""
+    cdef Run run = view_counts(counts, start, count, values, sizes)
+    if sizes != NULL and not counts.gaps:
+        loops.mark_gaps(run.values, run.sizes, values, sizes, count)
+    elif run.values != values:
+        loops.load(<const char*> run.values, sizeof(double), FLOAT64, values, count)
 
 
 cdef struct Survey:

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN
 
 from haarlr._kernels.pyramid cimport smooth_decimated
 from haarlr._kernels.series cimport (
-    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, read, read_counts, row_of, rule_for,
+    MIRRORED, PERIODIC, Batch, Counts, Families, Series, counts_of, describe, read, row_of, rule_for, view_counts,
     write,
 )
 from haarlr._kernels.stationary cimport smooth_stationary, stationary_levels
@@ -43,20 +43,25 @@ cdef bint bridge(const Series* out, Py_ssize_t before, Py_ssize_t after, Py_ssiz
 
 cdef bint bridge_long_gaps(const Counts* counts, const Series* out, Py_ssize_t width, double high,
                            Team* team) noexcept nogil:
-    cdef double[RUN] values
-    cdef double[RUN] sizes
-    cdef Py_ssize_t i, count, n = out.length, start = 0, first = -1, last = -1
+    cdef double[2 * RUN] spare
+    cdef const double* sizes
+    cdef Py_ssize_t i, ahead, count, n = out.length, start = 0, first = -1, last = -1
     cdef bint unfilled = False, mirrored = counts.values.ends == MIRRORED
     while start < n and not (start % (128 * RUN) == 0 and stopped(team)):
-        count = min(n - start, <Py_ssize_t> RUN)
-        read_counts(counts, start, count, values, sizes)
-        for i in range(count):
-            if (first < 0 or start + i - last > width) and sizes[i] > 0:
+        i, count = 0, min(n - start, <Py_ssize_t> RUN)
+        sizes = view_counts(counts, start, count, spare, spare + RUN).sizes
+        while i < count:
+            ahead = i
+            if sizes[i] > 0:
                 if first < 0:
                     first = start + i
-                else:
+                elif start + i - last > width:
                     unfilled |= bridge(out, last, start + i, width, high)
-            last = start + i if sizes[i] > 0 else last
+                # Go on from the farthest observed bin that leaves no long gap.
+                last, ahead = start + i, min(i + width, count - 1)
+                while sizes[ahead] == 0:
+                    ahead -= 1
+            i = max(ahead, i + 1)
         start += count
     if first < 0:
         return bridge(out, -width, n + width, width, high)

@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from haarlr._kernels.coarse cimport STRETCH_ROWS, Coarse, advance, smooth_coarse
 from haarlr._kernels.levels cimport Levels, lay_out, scratch_for, smooth_circle, smooth_window
-from haarlr._kernels.series cimport MIRRORED, read_counts, view, window, write
+from haarlr._kernels.series cimport MIRRORED, Run, read_counts, view_counts, window, write
 from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
 from haarlr._kernels.vector cimport ROW, ROW_LEVELS, loops
 
@@ -47,14 +47,14 @@ cdef inline Py_ssize_t span_of(const Job* job) noexcept nogil:
 
 
 cdef Levels read_tile(const Job* job, Py_ssize_t start, double* scratch) noexcept nogil:
-    """Plain bins that can be used where they lie are not copied."""
+    """Bins that can be used where they lie are not copied."""
     cdef Py_ssize_t reach = power_of_two(job.fine_levels), length = min(job.tile, job.stop - start)
     cdef Levels levels = lay_out(job.policy, job.fine_levels, length, reach, span_of(job), job.counts.sized, scratch)
-    cdef double* sums = levels.sums.finest - reach
+    cdef double* sizes = levels.sizes.finest - reach if job.counts.sized else NULL
+    cdef Run run = view_counts(job.counts, start - reach, length + 2 * reach, levels.sums.finest - reach, sizes)
+    levels.sums.finest = <double*> run.values + reach
     if job.counts.sized:
-        read_counts(job.counts, start - reach, length + 2 * reach, sums, levels.sizes.finest - reach)
-    else:
-        levels.sums.finest = <double*> view(&job.counts.values, start - reach, length + 2 * reach, sums) + reach
+        levels.sizes.finest = <double*> run.sizes + reach
     return levels
 
 

@@ -32,8 +32,8 @@
 static THREAD_LOCAL int pool_size; /* the threads that OpenMP has already started for this one */
 
 /* malloc tends to hand a freed block of a few megabytes back to the system, and faulting it in again can cost as
- * much as smoothing it. So one spare block is kept for each power of two from 128 KiB to 8 MiB. */
-enum { SMALLEST_SPARE = 17, SPARES = 7 };
+ * much as smoothing it. So one spare block is kept for each power of two from 128 KiB to 16 MiB. */
+enum { SMALLEST_SPARE = 17, SPARES = 8 };
 static void *spares[SPARES];
 
 typedef struct {

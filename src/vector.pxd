@@ -45,12 +45,10 @@ cdef extern from "vector/loops.h" nogil:
         double high
 
     ctypedef struct Rows:
-        double* sums
-        double* sizes
+        double* totals
         double* lows
         double* highs
-        double* block_sums
-        double* block_sizes
+        double* blocks
 
     ctypedef struct Moments:
         double* mean
@@ -60,7 +58,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
         void (*store)(const double*, char*, ptrdiff_t, int, ptrdiff_t) noexcept nogil
         int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
-        void (*mark_gaps)(double*, double*, ptrdiff_t) noexcept nogil
+        void (*mark_gaps)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
         void (*reverse)(const double*, double, double*, ptrdiff_t) noexcept nogil
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
@@ -73,10 +71,14 @@ cdef extern from "vector/loops.h" nogil:
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
         Peeled (*peel)(const double*, double, double*, ptrdiff_t) noexcept nogil
         void (*scan)(const double*, double, double, double*, double*, ptrdiff_t) noexcept nogil
-        void (*row_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, int, double*) noexcept nogil
+        void (*running_sums)(const Prefix*, ptrdiff_t, double*) noexcept nogil
+        void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
+        void (*clear_row)(double*) noexcept nogil
+        void (*move)(const double*, double, double*, double*) noexcept nogil
+        void (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double, double*, double*) noexcept nogil
         Range (*wander)(const double*, const double*) noexcept nogil
-        void (*judge)(const Rule*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*, ptrdiff_t) noexcept nogil
-        void (*deposit)(const double*, double, double*, double*) noexcept nogil
+        void (*judge)(const Rule*, const Rows*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*,
+                      ptrdiff_t) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

@@ -5,44 +5,47 @@ rows at its ends hold. Three numbers for each row bound that: its total, and the
 sum wanders from a straight line. So a row of comparisons is judged for about the cost of three.
 """
 
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from haarlr._kernels.prefix cimport prefix_of
 from haarlr._kernels.series cimport MIRRORED
-from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release, stopped
+from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release
 from haarlr._kernels.vector cimport ALL_DROPPED, DROP, ROW, SOME_KEPT, STABILIZE, Range, loops
 
 cdef enum:
     TILE = 512  # rows
 
 
+cdef inline void record(const Rows* rows, Py_ssize_t row, double total, Range wander) noexcept nogil:
+    rows.totals[row], rows.blocks[row], rows.lows[row], rows.highs[row] = total, total, wander.low, wander.high
+
+
 cdef void measure_row(const Line* line, Py_ssize_t row, double* scratch) noexcept nogil:
-    cdef Py_ssize_t start = line.offset + row * ROW
     cdef double* sizes = scratch + ROW if line.sized else NULL
-    loops.row_sums(&line.values, start, start + 1, False, scratch)
+    loops.running_sums(&line.values.prefix, line.offset + row * ROW, scratch)
     if line.sized:
-        loops.row_sums(&line.sizes, start, start + 1, False, sizes)
-        line.rows.sizes[row] = sizes[ROW - 1]
-    cdef Range wander = loops.wander(scratch, sizes)
-    line.rows.sums[row], line.rows.lows[row], line.rows.highs[row] = scratch[ROW - 1], wander.low, wander.high
+        loops.running_sums(&line.sizes.prefix, line.offset + row * ROW, sizes)
+        record(&line.sizes.rows, row, sizes[ROW - 1], loops.wander(sizes, NULL))
+    record(&line.values.rows, row, scratch[ROW - 1], loops.wander(scratch, sizes))
+
+
+cdef inline void copy_row(const Rows* rows, Py_ssize_t source, bint backwards, Py_ssize_t row) noexcept nogil:
+    cdef double low = rows.lows[source], high = rows.highs[source]
+    record(rows, row, rows.totals[source], Range(-high, -low) if backwards else Range(low, high))
 
 
 cdef bint copy_image(const Line* line, Py_ssize_t row) noexcept nogil:
     """A row past the ends of a whole series may be one of its own rows again, forwards or backwards."""
-    cdef const Rows* rows = &line.rows
-    cdef Py_ssize_t image, at = row * ROW, n = line.values.n, period = n * (1 + line.values.mirrored)
+    cdef Py_ssize_t at = row * ROW, n = line.values.prefix.n, period = n * (1 + line.values.prefix.mirrored)
     while not 0 <= at < period:
         at += period if at < 0 else -period
     cdef bint backwards = at >= n
     at = period - at - ROW if backwards else at
     if line.offset or at < 0 or at % ROW:
         return False
-    image = at // ROW
-    rows.sums[row] = rows.sums[image]
-    rows.lows[row] = -rows.highs[image] if backwards else rows.lows[image]
-    rows.highs[row] = -rows.lows[image] if backwards else rows.highs[image]
+    copy_row(&line.values.rows, at // ROW, backwards, row)
     if line.sized:
-        rows.sizes[row] = rows.sizes[image]
+        copy_row(&line.sizes.rows, at // ROW, backwards, row)
     return True
 
 
@@ -58,39 +61,40 @@ cdef void measure_outside(void* context, Py_ssize_t index, double* scratch, Team
         measure_row(line, row, scratch)
 
 
+cdef Quantity quantity_of(const Line* line, const Counts* counts, bint of_sizes, Py_ssize_t start,
+                          Team* team) noexcept nogil:
+    cdef Py_ssize_t rows = line.count + 2 * line.reach, room = padded(rows)
+    cdef Quantity quantity
+    if line.offset:
+        quantity.prefix = prefix_of(counts, of_sizes, start - line.offset, rows * ROW, False, team)
+    else:
+        quantity.prefix = prefix_of(counts, of_sizes, 0, counts.values.length, counts.values.ends == MIRRORED, team)
+    quantity.table = allocate(team, 4 * room)
+    cdef double* totals = quantity.table + line.reach if quantity.table != NULL else NULL
+    if totals != NULL:
+        quantity.rows = Rows(totals, totals + room, totals + 2 * room, totals + 3 * room)
+    return quantity
+
+
 cdef Line line_of(const Counts* counts, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t reach, Team* team) noexcept nogil:
     """Check `stopped` before using the result, and release it either way."""
     cdef Line line
-    memset(&line, 0, sizeof(Line))
     line.count, line.reach, line.sized = pieces(stop - start, ROW), reach, counts.sized
-    cdef Py_ssize_t n = stop - start, rows = line.count + 2 * reach, room = padded(rows)
-    if n < counts.values.length:  # its surroundings are no image of itself
-        line.offset, n = reach * ROW, rows * ROW
-    cdef bint mirrored = counts.values.ends == MIRRORED and not line.offset
-    line.values = prefix_of(counts, False, start - line.offset, n, mirrored, team)
+    line.offset = reach * ROW if stop - start < counts.values.length else 0
+    line.values = quantity_of(&line, counts, False, start, team)
     if line.sized:
-        line.sizes = prefix_of(counts, True, start - line.offset, n, mirrored, team)
-    cdef double* table = allocate(team, (4 + 2 * line.sized) * room)
-    if table == NULL:
-        return line
-    table += reach
-    line.rows = Rows(table, NULL, table + room, table + 2 * room, table + 3 * room, NULL)
-    if line.sized:
-        line.rows.sizes, line.rows.block_sizes = table + 4 * room, table + 5 * room
+        line.sizes = quantity_of(&line, counts, True, start, team)
     for_each(team, line.count, ROW, 2 * ROW, measure_inside, &line)
     for_each(team, 2 * reach, ROW // 2, 2 * ROW, measure_outside, &line)
-    if not stopped(team):
-        memcpy(line.rows.block_sums - reach, line.rows.sums - reach, rows * sizeof(double))
-        if line.sized:
-            memcpy(line.rows.block_sizes - reach, line.rows.sizes - reach, rows * sizeof(double))
     return line
 
 
 cdef void release_line(const Line* line) noexcept nogil:
-    release(line.values.memory)
-    release(line.sizes.memory)
-    if line.rows.sums != NULL:
-        release(line.rows.sums - line.reach)
+    release(line.values.prefix.memory)
+    release(line.values.table)
+    if line.sized:
+        release(line.sizes.prefix.memory)
+        release(line.sizes.table)
 
 
 cdef struct Job:
@@ -106,18 +110,20 @@ cdef void judge_tile(void* context, Py_ssize_t index, double* scratch, Team* tea
     if job.rule.action == DROP or job.rule.action == STABILIZE:
         memset(job.verdicts + first, ALL_DROPPED if job.rule.action == DROP else SOME_KEPT, count)
     else:
-        loops.judge(&job.rule, &job.line.rows, first, job.k, job.verdicts + first, count)
+        loops.judge(&job.rule, &job.line.values.rows, &job.line.sizes.rows if job.line.sized else NULL, first, job.k,
+                    job.verdicts + first, count)
+
+
+cdef inline void double_blocks(const Line* line, const Rows* rows, Py_ssize_t k) noexcept nogil:
+    cdef double* blocks = rows.blocks - line.reach
+    loops.add(blocks, blocks + k, blocks, line.count + 2 * (line.reach - k))
 
 
 cdef void judge_level(const Line* line, Rule rule, Py_ssize_t k, unsigned char* verdicts, Team* team) noexcept nogil:
     """Judge the comparisons between blocks of k rows that start in rows −2k to `count`. Call this for k = 1, 2, 4 …
     in turn, since it also doubles the table's blocks."""
     cdef Job job = Job(line, rule, k, verdicts)
-    cdef Py_ssize_t blocks = line.count + 2 * (line.reach - k)
-    cdef double* sums = line.rows.block_sums - line.reach
-    cdef double* sizes
-    for_each(team, pieces(line.count + 2 * k, TILE), 15.0 * TILE, 0, judge_tile, &job)
-    loops.add(sums, sums + k, sums, blocks)
+    for_each(team, pieces(line.count + 2 * k, TILE), 8.0 * TILE, 0, judge_tile, &job)
+    double_blocks(line, &line.values.rows, k)
     if line.sized:
-        sizes = line.rows.block_sizes - line.reach
-        loops.add(sizes, sizes + k, sizes, blocks)
+        double_blocks(line, &line.sizes.rows, k)

@@ -52,12 +52,16 @@ static int any_outside(const double *values, double low, double high, int zero_o
     return changed != 0;
 }
 
-/* Turn each bin whose value or size is NaN into one with no count and no size. */
-static void mark_gaps(double *restrict values, double *restrict sizes, ptrdiff_t count) {
-    EACH(i, count) {
-        double sum = values[i] + sizes[i];
-        values[i] = sum == sum ? values[i] : 0;
-        sizes[i] = sum == sum ? sizes[i] : 0;
+/* Turn each bin whose value or size is NaN into one with no count and no size. The sizes may be NULL for all ones,
+ * and the new arrays may be the old ones. */
+static void mark_gaps(const double *values, const double *sizes, double *new_values, double *new_sizes,
+                      ptrdiff_t count) {
+    if (sizes) READS_AHEAD EACH(i, count) {
+        double value = values[i], size = sizes[i], sum = value + size;
+        new_values[i] = sum == sum ? value : 0, new_sizes[i] = sum == sum ? size : 0;
+    } else READS_AHEAD EACH(i, count) {
+        double value = values[i];
+        new_values[i] = value == value ? value : 0, new_sizes[i] = value == value ? 1 : 0;
     }
 }
 

@@ -57,9 +57,9 @@ typedef struct {
     double low, high;
 } Range;
 
-/* Each row's total and wander, and the total of the block that starts with it. The sizes may be NULL. */
+/* Each row's total and wander, and the total of the block that starts with it. */
 typedef struct {
-    double *sums, *sizes, *lows, *highs, *block_sums, *block_sizes;
+    double *totals, *lows, *highs, *blocks;
 } Rows;
 
 /* The mean and the variance of a run of values. */
@@ -72,7 +72,8 @@ typedef struct {
     void (*load)(const char *data, ptrdiff_t stride, int type, double *out, ptrdiff_t count);
     void (*store)(const double *values, char *data, ptrdiff_t stride, int type, ptrdiff_t count);
     int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
-    void (*mark_gaps)(double *values, double *sizes, ptrdiff_t count);
+    void (*mark_gaps)(const double *values, const double *sizes, double *new_values, double *new_sizes,
+                      ptrdiff_t count);
     void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
     void (*reverse)(const double *last, double sign, double *out, ptrdiff_t count);
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
@@ -95,13 +96,17 @@ typedef struct {
     /* prefix.h */
     Peeled (*peel)(const double *values, double rounder, double *rest, ptrdiff_t count);
     void (*scan)(const double *values, double rounder, double before, double *work, double *out, ptrdiff_t count);
-    void (*row_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out);
+    void (*running_sums)(const Prefix *prefix, ptrdiff_t start, double *out);
+    void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
+    void (*clear_row)(double *row);
+    void (*move)(const double *values, double weight, double *plus, double *minus);
+    void (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
+                            double *minus);
 
     /* rows.h */
     Range (*wander)(const double *sums, const double *sizes);
-    void (*judge)(const Rule *rule, const Rows *rows, ptrdiff_t first, ptrdiff_t k, unsigned char *verdicts,
-                  ptrdiff_t count);
-    void (*deposit)(const double *values, double weight, double *plus, double *minus);
+    void (*judge)(const Rule *rule, const Rows *values, const Rows *sizes, ptrdiff_t first, ptrdiff_t k,
+                  unsigned char *verdicts, ptrdiff_t count);
 
     /* pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,

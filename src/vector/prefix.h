@@ -47,29 +47,57 @@ INLINE Place place_of(const Prefix *prefix, ptrdiff_t position) {
     return (Place){2 * prefix->n - position, -1, -laps, laps + 2};
 }
 
-INLINE void add_differences(const double *stop, int stop_direction, const double *start, int start_direction,
-                            double offset, const double *so_far, double *out) {
-    READS_AHEAD EACH(i, ROW) {
+/* What to do with a part's sums: store them, add them to what is there, or add them to one row and take them from
+ * another. */
+enum { STORE, ADD, MOVE };
+
+INLINE void use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
+                            double offset, double weight, double *restrict out, double *restrict minus) {
+    EACH(i, ROW) {
         double first = start_direction ? start_direction * start[start_direction * i] : 0;
-        out[i] = so_far[i] + (stop_direction * stop[stop_direction * i] - first + offset);
+        double sum = stop_direction * stop[stop_direction * i] - first + offset;
+        out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
+        if (use == MOVE) minus[i] = multiply_add(-weight, sum, minus[i]);
     }
 }
 
-/* For a row of i, the sum of the bins from `start` + i up to `stop` + i. Unless `sliding`, they all run from `start`. */
-static void row_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
-    static const ALIGNED double zeros[ROW];
+INLINE void use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, double weight,
+                     double *out, double *minus) {
+    const double *c = prefix->parts[part], *stop = c + to.at, *start = c + from.at;
+    double offset = (to.firsts - from.firsts) * c[0] + (to.lasts - from.lasts) * c[prefix->n];
+    if (!sliding) offset -= from.direction * start[0];
+    if (to.direction > 0 && from.direction > 0) use_differences(use, stop, 1, start, sliding, offset, weight, out, minus);
+    else if (to.direction > 0) use_differences(use, stop, 1, start, -sliding, offset, weight, out, minus);
+    else if (from.direction > 0) use_differences(use, stop, -1, start, sliding, offset, weight, out, minus);
+    else use_differences(use, stop, -1, start, -sliding, offset, weight, out, minus);
+}
+
+INLINE void sum_parts(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
     Place from = place_of(prefix, start), to = place_of(prefix, stop);
-    EACH(part, prefix->count) {
-        const double *c = prefix->parts[part], *a = c + to.at, *b = c + from.at, *so_far = part ? out : zeros;
-        double offset = (to.firsts - from.firsts) * c[0] + (to.lasts - from.lasts) * c[prefix->n];
-        if (!sliding) offset -= from.direction * b[0];
-        switch (3 * to.direction + sliding * from.direction) {
-        case 3 + 1: add_differences(a, 1, b, 1, offset, so_far, out); break;
-        case 3 + 0: add_differences(a, 1, b, 0, offset, so_far, out); break;
-        case 3 - 1: add_differences(a, 1, b, -1, offset, so_far, out); break;
-        case -3 + 1: add_differences(a, -1, b, 1, offset, so_far, out); break;
-        case -3 + 0: add_differences(a, -1, b, 0, offset, so_far, out); break;
-        default: add_differences(a, -1, b, -1, offset, so_far, out);
-        }
-    }
+    use_part(STORE, prefix, 0, from, to, sliding, 0, out, NULL);
+    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, 0, out, NULL);
+}
+
+/* The running sums along the row of bins that begins at `start`. */
+static void running_sums(const Prefix *prefix, ptrdiff_t start, double *out) {
+    sum_parts(prefix, start, start + 1, 0, out);
+}
+
+/* The sums of the blocks of `width` bins that begin in the row at `start`. */
+static void block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out) {
+    sum_parts(prefix, start, start + width, 1, out);
+}
+
+static void clear_row(double *row) { EACH(i, ROW) row[i] = 0; }
+
+/* Add a row of values times `weight` to one row, and take it from another. */
+static void move(const double *values, double weight, double *restrict plus, double *restrict minus) {
+    use_differences(MOVE, values, 1, NULL, 0, -0.0, weight, plus, minus);
+}
+
+/* `block_sums` and `move` in one. */
+static void move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
+                            double *minus) {
+    Place from = place_of(prefix, start), to = place_of(prefix, start + width);
+    EACH(part, prefix->count) use_part(MOVE, prefix, (int)part, from, to, 1, weight, plus, minus);
 }

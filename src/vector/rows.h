@@ -20,70 +20,79 @@ static Range wander(const double *sums, const double *sizes) {
     return sizes ? wander_along(sums, sizes) : wander_along(sums, NULL);
 }
 
+/* As a block of k rows moves along, row r leaves it and row r + k enters. These are the most that its sum can gain and
+ * lose, less its mean times the change in its size. Each row has its wander, and a part of its excess over that mean;
+ * where all rows have one size, the two parts are the same. */
+INLINE Range drift(Rows rows, int sized, Rows sizes, double mean, ptrdiff_t r, ptrdiff_t k) {
+    double in = rows.totals[r + k] - (sized ? mean * sizes.totals[r + k] : rows.totals[r]);
+    double out = sized ? rows.totals[r] - mean * sizes.totals[r] : 0;
+    double rounding = 1e-14 * (rows.blocks[r] + rows.totals[r + k]);
+    return (Range){smaller(in, 0) - larger(out, 0) + (rows.lows[r + k] - rows.highs[r]) - rounding,
+                   larger(in, 0) - smaller(out, 0) + (rows.highs[r + k] - rows.lows[r]) + rounding};
+}
+
 /* Bounds on the mean and the size of a block, over one row of its positions. */
 typedef struct {
     ALIGNED double low[RUN], high[RUN], smallest[RUN], largest[RUN];
 } Bounds;
 
-/* As a block of k rows moves along, row r leaves it and row r + k enters. Each changes its sum by the row's wander,
- * and by a part of the row's excess over the block's mean. Rows of equal sizes give up and add equal parts. */
-INLINE void bound_blocks(int sized, const Rows *rows, ptrdiff_t first, ptrdiff_t k, double top, Bounds *restrict b,
-                         ptrdiff_t count) {
-    double plain_size = (double)(k * ROW), per_bin = 1 / plain_size;
+INLINE void bound_blocks(int sized, Rows values, Rows sizes, ptrdiff_t first, ptrdiff_t k, double top,
+                         Bounds *restrict b, ptrdiff_t count) {
+    double plain = (double)(k * ROW);
     EACH(i, count) {
         ptrdiff_t r = first + i;
-        double sum = rows->block_sums[r], size = sized ? rows->block_sizes[r] : plain_size;
-        double smallest = sized ? larger(size - rows->sizes[r], 0) : size;
-        double mean = sized ? sum / larger(size, TINY) : sum * per_bin, scale = sized ? 1 / larger(smallest, TINY) : per_bin;
-        double in = rows->sums[r + k] - (sized ? mean * rows->sizes[r + k] : rows->sums[r]);
-        double out = sized ? rows->sums[r] - mean * rows->sizes[r] : 0, rounding = 1e-14 * (sum + rows->sums[r + k]);
-        double rise = larger(in, 0) - smaller(out, 0) + rows->highs[r + k] - rows->lows[r] + rounding;
-        double fall = larger(out, 0) - smaller(in, 0) + rows->highs[r] - rows->lows[r + k] + rounding;
-        b->low[i] = clip(mean - fall * scale, 0, top), b->high[i] = smaller(mean + rise * scale, top);
-        b->smallest[i] = smallest, b->largest[i] = sized ? size + rows->sizes[r + k] : size;
+        Range growth = sized ? drift(sizes, 0, sizes, 0, r, k) : (Range){0, 0};
+        double size = sized ? sizes.blocks[r] : plain, smallest = size + growth.low;
+        double scale = 1 / (sized ? larger(smallest, TINY) : plain);
+        double mean = values.blocks[r] * (1 / (sized ? larger(size, TINY) : plain));
+        Range change = drift(values, sized, sizes, mean, r, k);
+        b->low[i] = clip(mean + change.low * scale, 0, top), b->high[i] = smaller(mean + change.high * scale, top);
+        b->smallest[i] = sized ? larger(smallest, 0) : plain, b->largest[i] = size + growth.high;
     }
 }
 
-INLINE void decide_on(const Rule *rule, const double *m1, const double *n1, const double *m2, const double *n2,
-                      Comparisons *restrict c, ptrdiff_t count) {
+/* Test the corner where `up` is highest and `down` is lowest. If even there `up` is the lower, this corner is the one
+ * least likely to be kept, and takes the smallest sizes. */
+INLINE void decide_corner(int sized, const Rule *rule, const Bounds *up, const Bounds *down, Comparisons *restrict c,
+                          ptrdiff_t count) {
     EACH(i, count) {
-        c->m1[i] = m1[i], c->m2[i] = m2[i], c->n1[i] = n1[i], c->n2[i] = n2[i];
-        c->m[i] = (n1[i] * m1[i] + n2[i] * m2[i]) / larger(n1[i] + n2[i], TINY);
+        double m1 = up->high[i], m2 = down->low[i], small1 = up->smallest[i], small2 = down->smallest[i];
+        double large1 = up->largest[i], large2 = down->largest[i];
+        double n1 = m1 < m2 ? small1 : large1, n2 = m1 < m2 ? small2 : large2;
+        c->m1[i] = m1, c->m2[i] = m2, c->n1[i] = n1, c->n2[i] = n2;
+        c->m[i] = sized ? (n1 * m1 + n2 * m2) / larger(n1 + n2, TINY) : (m1 + m2) / 2;
     }
     decide_hard(rule, c, count);
 }
 
-/* The verdicts on `count` rows of comparisons between blocks of k rows. Every statistic grows with the blocks' sizes
- * and as their means move apart, so only the corners of the bounds need a test. */
-static void judge(const Rule *rule, const Rows *rows, ptrdiff_t first, ptrdiff_t k, unsigned char *verdicts,
-                  ptrdiff_t count) {
+INLINE void judge_rows(int sized, const Rule *rule, Rows values, Rows sizes, ptrdiff_t first, ptrdiff_t k,
+                       unsigned char *restrict verdicts, ptrdiff_t count) {
     /* An empty block, and a chi-squared block of zeros, have rules of their own that bounds know nothing of. */
     double top = rule->family == BINOMIAL ? rule->parameter : 1e250, least = rule->family == CHI_SQUARED ? TINY : -1;
-    int hard = rule->action == HARD;
-    ALIGNED double near_left[RUN], near_right[RUN];
-    Comparisons falling, rising, nearest;
+    double for_kept = rule->action == HARD ? ALL_KEPT : SOME_KEPT;
+    Comparisons falling, rising;
     Bounds l, r;
-    for (; count > 0; count -= RUN, first += RUN, verdicts += RUN) {
-        ptrdiff_t run = at_most(count, RUN);
-        if (rows->sizes) bound_blocks(1, rows, first, k, top, &l, run), bound_blocks(1, rows, first + k, k, top, &r, run);
-        else bound_blocks(0, rows, first, k, top, &l, run), bound_blocks(0, rows, first + k, k, top, &r, run);
-        EACH(i, run) {
-            near_left[i] = clip(r.low[i], l.low[i], l.high[i]);
-            near_right[i] = clip(near_left[i], r.low[i], r.high[i]);
-        }
-        decide_on(rule, l.high, l.largest, r.low, r.largest, &falling, run);
-        decide_on(rule, l.low, l.largest, r.high, r.largest, &rising, run);
-        decide_on(rule, near_left, l.smallest, near_right, r.smallest, &nearest, run);
-        EACH(i, run) {
-            int idle = (smaller(l.largest[i], r.largest[i]) == 0) | (l.high[i] + r.high[i] == 0);
-            int bounded = (smaller(l.smallest[i], r.smallest[i]) > 0) & (smaller(l.low[i], r.low[i]) > least);
-            int dropped = idle | (bounded & (falling.kept[i] + rising.kept[i] == 0));
-            verdicts[i] = dropped ? ALL_DROPPED : hard & bounded & (nearest.kept[i] > 0) ? ALL_KEPT : SOME_KEPT;
-        }
+    bound_blocks(sized, values, sizes, first, k, top, &l, count);
+    bound_blocks(sized, values, sizes, first + k, k, top, &r, count);
+    decide_corner(sized, rule, &l, &r, &falling, count);
+    decide_corner(sized, rule, &r, &l, &rising, count);
+    EACH(i, count) {
+        double corners = falling.kept[i] + rising.kept[i], gap = larger(l.low[i] - r.high[i], r.low[i] - l.high[i]);
+        double bounded = smaller(smaller(l.smallest[i], r.smallest[i]), smaller(l.low[i], r.low[i]) - least);
+        double idle = smaller(smaller(l.largest[i], r.largest[i]), l.high[i] + r.high[i]);
+        double verdict = corners == 0 ? ALL_DROPPED : smaller(corners - 1, gap) > 0 ? for_kept : SOME_KEPT;
+        verdict = bounded > 0 ? verdict : SOME_KEPT;
+        falling.kept[i] = idle > 0 ? verdict : ALL_DROPPED;
     }
+    EACH(i, count) verdicts[i] = (unsigned char)(int)falling.kept[i];
 }
 
-/* Add a row of values times `weight` to one row, and take it from another. */
-static void deposit(const double *restrict values, double weight, double *restrict plus, double *restrict minus) {
-    EACH(i, ROW) plus[i] += weight * values[i], minus[i] -= weight * values[i];
+/* The verdicts on `count` rows of comparisons between blocks of k rows. Every statistic grows with the blocks' sizes
+ * and as their means move apart, so only two corners of the bounds need a test. The sizes may be NULL. */
+static void judge(const Rule *rule, const Rows *values, const Rows *sizes, ptrdiff_t first, ptrdiff_t k,
+                  unsigned char *verdicts, ptrdiff_t count) {
+    for (; count > 0; count -= RUN, first += RUN, verdicts += RUN) {
+        if (sizes) judge_rows(1, rule, *values, *sizes, first, k, verdicts, at_most(count, RUN));
+        else judge_rows(0, rule, *values, *values, first, k, verdicts, at_most(count, RUN));
+    }
 }
