@@ -47,8 +47,7 @@ cdef void total_tile(void* context, Py_ssize_t index, double* scratch, Team* tea
     cdef const Job* job = <Job*> context
     cdef int part = job.prefix.count
     index = job.tiles - 1 - index
-    job.totals[part * job.tiles + index] = loops.peel(read_tile(job, index, part, scratch), job.rounders[part],
-                                                      scratch, TILE)
+    job.totals[part * job.tiles + index] = loops.weigh(read_tile(job, index, part, scratch), job.rounders[part], TILE)
 
 
 cdef void scan_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:

@@ -200,7 +200,7 @@ cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* t
         check_tile(job, &level)
     rebuild(job, &level, top, results, scratch + 3 * TILE)
     if job.policy != NULL:
-        loops.limit(results, job.policy.low, job.policy.high, results, level.count)
+        loops.limit(results, 0, job.policy.low, job.policy.high, results, level.count)
     elif level.count == 1 and job.recoding.synthesis.statistic != HAAR:
         # No split has brought this bin within the family's range, so split it evenly.
         loops.synthesize(&job.recoding.synthesis, results, &no_detail, 1, 1, scratch, 1)

@@ -12,6 +12,7 @@ from haarlr._kernels.levels cimport Levels, lay_out, scratch_for, smooth_circle,
 from haarlr._kernels.series cimport MIRRORED, Run, read_counts, view_counts, window, write
 from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
 from haarlr._kernels.vector cimport ROW, ROW_LEVELS, loops
+from haarlr._kernels.whole cimport smooth_whole
 
 cdef enum:
     SHORT = 4096        # a series this short is one tile
@@ -38,7 +39,7 @@ cdef struct Segment:
 
 cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start) noexcept nogil:
     cdef double* estimate = window(job.out, start, levels.estimates)
-    loops.limit(levels.estimates, job.policy.low, job.policy.high, estimate, levels.length)
+    loops.limit(levels.estimates, 0, job.policy.low, job.policy.high, estimate, levels.length)
     write(job.out, start, levels.length, estimate)
 
 
@@ -114,6 +115,8 @@ cdef void smooth_stationary(const Policy* policy, int max_level, const Counts* c
     cdef int levels = stationary_levels(&counts.values, max_level)
     cdef Py_ssize_t n = counts.values.length, reach = power_of_two(levels), segment = max(<Py_ssize_t> SEGMENT, 8 * reach)
     cdef Job job = Job(policy, counts, out, 0, n, levels, min(n, max(8 * reach, <Py_ssize_t> TILE)))
+    if smooth_whole(policy, levels, counts, out, team):
+        return
     if n <= SHORT:
         smooth_short(&job, team)
     elif levels <= FEW_LEVELS:

@@ -1,4 +1,5 @@
 from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport uint32_t
 
 
 cdef extern from "vector/loops.h" nogil:
@@ -64,13 +65,14 @@ cdef extern from "vector/loops.h" nogil:
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
-        void (*limit)(const double*, double, double, double*, ptrdiff_t) noexcept nogil
+        void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
         double (*average)(const double*, double*, ptrdiff_t) noexcept nogil
         void (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
         void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
-        Peeled (*peel)(const double*, double, double*, ptrdiff_t) noexcept nogil
-        void (*scan)(const double*, double, double, double*, double*, ptrdiff_t) noexcept nogil
+        Peeled (*weigh)(const double*, double, ptrdiff_t) noexcept nogil
+        void (*peel)(const double*, double, double*, ptrdiff_t) noexcept nogil
+        double (*scan)(const double*, double, double, double*, double*, ptrdiff_t) noexcept nogil
         void (*running_sums)(const Prefix*, ptrdiff_t, double*) noexcept nogil
         void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void (*clear_row)(double*) noexcept nogil
@@ -79,6 +81,10 @@ cdef extern from "vector/loops.h" nogil:
         Range (*wander)(const double*, const double*) noexcept nogil
         void (*judge)(const Rule*, const Rows*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*,
                       ptrdiff_t) noexcept nogil
+        void (*whole_level)(const Rule*, const float*, ptrdiff_t, ptrdiff_t, float, uint32_t*) noexcept nogil
+        void (*extend_sums)(const double*, ptrdiff_t, ptrdiff_t, int, float*) noexcept nogil
+        void (*second_differences)(const float*, ptrdiff_t, double, double*, ptrdiff_t) noexcept nogil
+        void (*fold_changes)(uint32_t*, ptrdiff_t, ptrdiff_t, int, double, double*) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

@@ -113,9 +113,9 @@ static double recentre(double *restrict values, const double *part, double mean,
     return before;
 }
 
-/* Clip the values. `out` may be the same array. */
-static void limit(const double *values, double low, double high, double *out, ptrdiff_t count) {
-    READS_AHEAD EACH(i, count) out[i] = clip(values[i], low, high);
+/* Add an offset to the values and clip them. `out` may be the same array. */
+static void limit(const double *values, double offset, double low, double high, double *out, ptrdiff_t count) {
+    READS_AHEAD EACH(i, count) out[i] = clip(values[i] + offset, low, high);
 }
 
 /* The mean of a power of eight values. They are added as a tree, which is exact for a constant. */

@@ -13,6 +13,7 @@
 
 #include "levels.h"
 #include "rows.h"
+#include "whole.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(haarlr_loops_, name)
@@ -21,8 +22,9 @@ const Loops TABLE(INSTRUCTION_SET) = {
     load, store, any_outside, mark_gaps, add, reverse, filter, removed, recentre, limit, average,
     merge_pairs, smooth_pairs,
     compare, descend, rates,
-    peel, scan, running_sums, block_sums, clear_row, move, move_block_sums,
+    weigh, peel, scan, running_sums, block_sums, clear_row, move, move_block_sums,
     wander, judge,
+    whole_level, extend_sums, second_differences, fold_changes,
     analyse, synthesize,
     likelihoods, score, posterior,
     log_odds, split, mix,

@@ -7,6 +7,7 @@
 #define HAARLR_LOOPS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
 enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
@@ -79,7 +80,7 @@ typedef struct {
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
-    void (*limit)(const double *values, double low, double high, double *out, ptrdiff_t count);
+    void (*limit)(const double *values, double offset, double low, double high, double *out, ptrdiff_t count);
     double (*average)(const double *values, double *work, ptrdiff_t count);
 
     /* thresholding.h */
@@ -94,8 +95,9 @@ typedef struct {
     void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
 
     /* prefix.h */
-    Peeled (*peel)(const double *values, double rounder, double *rest, ptrdiff_t count);
-    void (*scan)(const double *values, double rounder, double before, double *work, double *out, ptrdiff_t count);
+    Peeled (*weigh)(const double *values, double rounder, ptrdiff_t count);
+    void (*peel)(const double *values, double rounder, double *rest, ptrdiff_t count);
+    double (*scan)(const double *values, double rounder, double before, double *work, double *out, ptrdiff_t count);
     void (*running_sums)(const Prefix *prefix, ptrdiff_t start, double *out);
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
     void (*clear_row)(double *row);
@@ -107,6 +109,12 @@ typedef struct {
     Range (*wander)(const double *sums, const double *sizes);
     void (*judge)(const Rule *rule, const Rows *values, const Rows *sizes, ptrdiff_t first, ptrdiff_t k,
                   unsigned char *verdicts, ptrdiff_t count);
+
+    /* whole.h */
+    void (*whole_level)(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight, uint32_t *changes);
+    void (*extend_sums)(const double *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored, float *out);
+    void (*second_differences)(const float *sums, ptrdiff_t lag, double scale, double *out, ptrdiff_t n);
+    void (*fold_changes)(uint32_t *changes, ptrdiff_t n, ptrdiff_t reach, int mirrored, double scale, double *out);
 
     /* pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,

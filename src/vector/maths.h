@@ -47,6 +47,20 @@ INLINE double multiply_add(double a, double b, double c) {
 #endif
 }
 
+INLINE float multiply_add_32(float a, float b, float c) {
+#if defined(__AVX2__) || defined(__aarch64__)
+    return fmaf(a, b, c);
+#else
+    return a * b + c;
+#endif
+}
+
+INLINE uint32_t to_bits_32(float value) {
+    uint32_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+
 INLINE uint64_t to_bits(double value) {
     uint64_t bits;
     memcpy(&bits, &value, sizeof bits);

@@ -5,23 +5,28 @@ enum { CHAINS = 16 }; /* running sums that are kept side by side */
 /* Adding and subtracting a much larger `rounder` rounds a value to the rounder's last place. */
 INLINE double rounded(double value, double rounder) { return value + rounder - rounder; }
 
-/* Round the values, leave what remains of them in `rest`, and add up both. `rest` may be the values. */
-static Peeled peel(const double *values, double rounder, double *rest, ptrdiff_t count) {
+/* The total of the rounded values, and the total size of what rounding leaves of them. */
+static Peeled weigh(const double *values, double rounder, ptrdiff_t count) {
     double taken[CHAINS] = {0}, left[CHAINS] = {0};
-    for (ptrdiff_t start = 0; start < count; start += CHAINS) READS_AHEAD UNROLL_LAST EACH(i, CHAINS) {
-        double part = rounded(values[start + i], rounder), remainder = values[start + i] - part;
-        rest[start + i] = remainder, taken[i] += part, left[i] += fabs(remainder);
+    for (ptrdiff_t start = 0; start < count; start += CHAINS) UNROLL_LAST EACH(i, CHAINS) {
+        double part = rounded(values[start + i], rounder);
+        taken[i] += part, left[i] += fabs(values[start + i] - part);
     }
-    Peeled totals = {0, 0};
-    EACH(i, CHAINS) totals.taken += taken[i], totals.left += left[i];
-    return totals;
+    for (int half = CHAINS / 2; half; half /= 2) EACH(i, half) taken[i] += taken[i + half], left[i] += left[i + half];
+    return (Peeled){taken[0], left[0]};
 }
 
-/* out[i] = `before` plus the rounded values before i. These sums are exact, so their order is free:
- * each is the one CHAINS places back plus a sliding sum. `work` has room for count + 2 CHAINS. */
-static void scan(const double *values, double rounder, double before, double *restrict work, double *restrict out,
-                 ptrdiff_t count) {
-    double sums[CHAINS];
+/* What rounding leaves of the values. `rest` may be the same array. */
+static void peel(const double *values, double rounder, double *rest, ptrdiff_t count) {
+    READS_AHEAD EACH(i, count) rest[i] = values[i] - rounded(values[i], rounder);
+}
+
+/* out[i] = `before` plus the rounded values before i. Returns the next such sum. These sums are exact, so their order
+ * is free: each is the one CHAINS places back plus a sliding sum. `work` has room for count + 2 CHAINS, and `out` may be
+ * the values. */
+static double scan(const double *values, double rounder, double before, double *restrict work, double *out,
+                   ptrdiff_t count) {
+    double sums[CHAINS], last = rounded(values[count - 1], rounder);
     EACH(i, CHAINS) work[i] = 0, sums[i] = before;
     EACH(i, CHAINS) work[CHAINS + count + i] = 0;
     EACH(i, count) work[CHAINS + i] = rounded(values[i], rounder);
@@ -30,6 +35,7 @@ static void scan(const double *values, double rounder, double before, double *re
         sums[i] += (work[i] + work[i + 4]) + (work[i + 8] + work[i + 12]);
         out[start + i] = sums[i];
     }
+    return out[count - 1] + last;
 }
 
 /* A position anywhere on the extended line, as a stored one: C(position + i) = direction · C(at + direction · i),
