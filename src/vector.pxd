@@ -8,7 +8,7 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, MIXTURE_BLOCK, LANES
+        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, CHAINS, MIXTURE_BLOCK, LANES
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
 
     ctypedef struct Rule:
@@ -82,7 +82,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*judge)(const Rule*, const Rows*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*,
                       ptrdiff_t) noexcept nogil
         void (*whole_level)(const Rule*, const float*, ptrdiff_t, ptrdiff_t, float, uint32_t*) noexcept nogil
-        void (*extend_sums)(const double*, ptrdiff_t, ptrdiff_t, int, float*) noexcept nogil
+        void (*extend_sums)(float*, ptrdiff_t, ptrdiff_t, int) noexcept nogil
         void (*second_differences)(const float*, ptrdiff_t, double, double*, ptrdiff_t) noexcept nogil
         void (*fold_changes)(uint32_t*, ptrdiff_t, ptrdiff_t, int, double, double*) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil

@@ -10,19 +10,20 @@ So the levels are independent, and where nothing is kept they add nothing. The s
 levels at a time as cannot overflow. The first estimate follows from the total, which is conserved.
 """
 
-from libc.math cimport ldexp, rint
-from libc.stdint cimport uint32_t
+from libc.math cimport rint
+from libc.stdint cimport INT32_MAX, uint32_t
 from libc.string cimport memset
 
-from haarlr._kernels.series cimport MIRRORED, read, window, write
+from haarlr._kernels.series cimport MIRRORED, read, view, window, write
 from haarlr._kernels.team cimport allocate, padded, pieces, power_of_two, release
-from haarlr._kernels.vector cimport HARD, POISSON, Peeled, loops
+from haarlr._kernels.vector cimport CHAINS, FLOAT32, HARD, POISSON, loops
 
 cdef enum:
-    LONGEST = 1 << 15       # beyond this the arrays outgrow the cache, and `coarse` is faster
+    LONGEST = 1 << 15        # beyond this the arrays outgrow the cache, and `coarse` is faster
     LARGEST_TOTAL = 1 << 22  # single precision holds whole numbers up to four times this
     TILE = 1024
-    ALIGNMENT = 16
+
+cdef double TO_WHOLE = 1.5 * 2.0 ** 52
 
 
 cdef struct Job:
@@ -30,69 +31,91 @@ cdef struct Job:
     int levels
     Py_ssize_t n
     bint mirrored
-    float* sums
-    uint32_t* pending   # changes that are not yet in `changes`
+    float* sums         # C, with room for n more past each end
+    uint32_t* pending   # changes that are not yet in `changes`, with as much room
     double* changes
+    double* work
 
 
-cdef double accumulate(double* values, Py_ssize_t count, double* work) noexcept nogil:
-    """Replace each value with the sum of those before it, and return the total."""
+cdef inline Py_ssize_t fill_out(double* values, Py_ssize_t count) noexcept nogil:
+    """Add zeros up to a length that the loops on prefix sums can take."""
+    cdef Py_ssize_t length = pieces(count, CHAINS) * CHAINS
+    memset(values + count, 0, (length - count) * sizeof(double))
+    return length
+
+
+cdef bint find_sums(const Job* job, const Series* series) noexcept nogil:
+    """Returns whether the counts are whole and few enough."""
+    cdef Py_ssize_t run, start = 0
+    cdef const double* values = job.changes
     cdef double total = 0
-    while count > 0:
-        total = loops.scan(values, 0, total, work, values, min(count, <Py_ssize_t> TILE))
-        values, count = values + TILE, count - TILE
-    return total
+    while start < job.n:
+        run = min(job.n - start, <Py_ssize_t> TILE)
+        if run % CHAINS:
+            read(series, start, run, job.changes)
+            values, run = job.changes, fill_out(job.changes, run)
+        else:
+            values = view(series, start, run, job.changes)
+        if loops.weigh(values, TO_WHOLE, run).left > 0:
+            return False
+        total = loops.scan(values, 0, total, job.work, job.changes, run)
+        if total > LARGEST_TOTAL:
+            return False
+        loops.store(job.changes, <char*> (job.sums + start), sizeof(float), FLOAT32, run)
+        start += run
+    job.sums[job.n] = <float> total
+    return True
 
 
-cdef void add_levels(const Job* job) noexcept nogil:
-    """A detail is at most twice the total, and a change is made of four details from each level."""
+cdef void find_changes(const Job* job) noexcept nogil:
+    """A detail is at most twice the total, and a change holds four of each level's. The weights grow fourfold, so
+    their sum is under 4/3 of the last."""
+    cdef Py_ssize_t reach, n = job.n, width = power_of_two(job.levels), lag = min(width, n * (1 + job.mirrored) - width)
+    cdef double weight, heaviest = INT32_MAX / (2 * 4 * 4.0 / 3 * (job.sums[n] + 1))
     cdef int level = job.levels
-    cdef Py_ssize_t reach
-    cdef double weight
+    loops.extend_sums(job.sums, n, max(lag, width // 2), job.mirrored)
+    loops.second_differences(job.sums, lag, 1.0 / width / width, job.changes, n)
     while level >= job.policy.min_level:
         reach, weight = power_of_two(level - 1), 1
-        memset(job.pending - reach, 0, (job.n + 2 * reach + 1) * sizeof(uint32_t))
-        while level >= job.policy.min_level and weight * (job.sums[job.n] + 1) * 11 < ldexp(1, 31):
-            loops.whole_level(&job.policy.rule, job.sums, job.n, power_of_two(level - 1), weight, job.pending)
+        memset(job.pending - reach, 0, (n + 2 * reach + 1) * sizeof(uint32_t))
+        while level >= job.policy.min_level and weight < heaviest:
+            loops.whole_level(&job.policy.rule, job.sums, n, power_of_two(level - 1), weight, job.pending)
             level, weight = level - 1, 4 * weight
-        loops.fold_changes(job.pending, job.n, reach, job.mirrored, 0.25 / reach / reach, job.changes)
+        loops.fold_changes(job.pending, n, reach, job.mirrored, 0.25 / reach / reach, job.changes)
 
 
-cdef void estimate(const Job* job, double* work) noexcept nogil:
-    """From the counts in `changes` to the estimates, one place further on."""
-    cdef Py_ssize_t n = job.n, period = n * (1 + job.mirrored), width = power_of_two(job.levels)
-    cdef Py_ssize_t count = pieces(n + 1, ALIGNMENT) * ALIGNMENT, lag = min(width, period - width)
-    cdef double total = accumulate(job.changes, count, work), quantum = 1.0 / width / width
-    loops.extend_sums(job.changes, n, max(lag, width // 2), job.mirrored, job.sums)
-    loops.second_differences(job.sums, lag, quantum, job.changes, n)
-    add_levels(job)
-    job.changes[0] = 0
-    memset(job.changes + n, 0, (count - n) * sizeof(double))
-    accumulate(job.changes, count, work)
-    memset(job.changes + n + 1, 0, (count - n - 1) * sizeof(double))
-    job.changes[0] = quantum * rint((total - loops.weigh(job.changes, 0, count).taken) / n / quantum)
+cdef double add_up_changes(const Job* job) noexcept nogil:
+    """Replace the changes with E[i] − E[0], one place on, and return E[0]. That is a multiple of 1/W²."""
+    cdef Py_ssize_t run, start = 0, count = job.n + 1
+    cdef double reached = 0, total = 0, quantum = 1.0 / power_of_two(job.levels) / power_of_two(job.levels)
+    job.changes[0] = job.changes[job.n] = 0
+    while start < count:
+        run = min(count - start, <Py_ssize_t> TILE)
+        reached = loops.scan(job.changes + start, 0, reached, job.work, job.changes + start,
+                             fill_out(job.changes + start, run))
+        total += loops.weigh(job.changes + start, 0, fill_out(job.changes + start, run)).taken
+        start += run
+    return quantum * rint((job.sums[job.n] - total) / job.n / quantum)
 
 
 cdef bint smooth_whole(const Policy* policy, int levels, const Counts* counts, const Series* out,
                        Team* team) noexcept nogil:
     """Returns false, having written nothing, for any other kind of series."""
-    cdef Py_ssize_t n = counts.values.length, count = pieces(n + 1, ALIGNMENT) * ALIGNMENT, room = padded(count)
+    cdef Py_ssize_t n = counts.values.length, room = padded(n + 2 * CHAINS)
     if (counts.sized or not 1 < n <= LONGEST or policy.rule.family != POISSON or policy.rule.action != HARD
             or policy.rule.threshold > 1e3):
         return False
-    cdef double* memory = allocate(team, 4 * room + TILE + 2 * ALIGNMENT)
+    cdef double* memory = allocate(team, 4 * room + min(room, <Py_ssize_t> TILE) + 2 * CHAINS)
     if memory == NULL:
         return True
-    cdef Job job = Job(policy, levels, n, counts.values.ends == MIRRORED, <float*> (memory + room) + room,
-                       <uint32_t*> (memory + room) + 4 * room, memory)
-    read(&counts.values, 0, n, memory)
-    memset(memory + n, 0, (count - n) * sizeof(double))
-    cdef Peeled totals = loops.weigh(memory, ldexp(1.5, 52), count)
-    cdef bint suits = totals.left == 0 and totals.taken <= LARGEST_TOTAL
-    cdef double* estimates = window(out, 0, memory + 1)
+    cdef Py_ssize_t margin = room - 8  # in 32-bit values, a whole number of cache lines
+    cdef Job job = Job(policy, levels, n, counts.values.ends == MIRRORED, <float*> (memory + room) + margin,
+                       <uint32_t*> (memory + room) + 4 * margin, memory, memory + 4 * room)
+    cdef double* estimates = window(out, 0, job.changes + 1)
+    cdef bint suits = find_sums(&job, &counts.values)
     if suits:
-        estimate(&job, memory + 4 * room)
-        loops.limit(memory + 1, memory[0], policy.low, policy.high, estimates, n)
+        find_changes(&job)
+        loops.limit(job.changes + 1, add_up_changes(&job), policy.low, policy.high, estimates, n)
         write(out, 0, n, estimates)
     release(memory)
     return suits

@@ -15,7 +15,7 @@ enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes 
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
 enum { CHUNK = 256 };                                           /* see levels.h */
 enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS };                 /* see coarse.pyx */
-enum { MOST_PARTS = 4 };                                        /* see prefix.pyx */
+enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
 
@@ -112,7 +112,7 @@ typedef struct {
 
     /* whole.h */
     void (*whole_level)(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight, uint32_t *changes);
-    void (*extend_sums)(const double *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored, float *out);
+    void (*extend_sums)(float *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored);
     void (*second_differences)(const float *sums, ptrdiff_t lag, double scale, double *out, ptrdiff_t n);
     void (*fold_changes)(uint32_t *changes, ptrdiff_t n, ptrdiff_t reach, int mirrored, double scale, double *out);
 

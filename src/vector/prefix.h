@@ -1,6 +1,7 @@
-/* Making exact prefix sums, and reading sums of bins from them. The method is in prefix.pyx. */
-
-enum { CHAINS = 16 }; /* running sums that are kept side by side */
+/* Making exact prefix sums, and reading sums of bins from them. The method is in prefix.pyx.
+ *
+ * CHAINS running sums are kept side by side, so `weigh` and `scan` take a multiple of that many values.
+ */
 
 /* Adding and subtracting a much larger `rounder` rounds a value to the rounder's last place. */
 INLINE double rounded(double value, double rounder) { return value + rounder - rounder; }

@@ -43,8 +43,12 @@ static void settle_whole(const Rule *rule, NarrowMargins m, const float *c, ptrd
 static void whole_level(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight,
                         uint32_t *changes) {
     NarrowMargins m = narrowed(margins_of(rule), 2 * sums[n]), screen = m;
-    ALIGNED int32_t details[CHUNK];
+    ptrdiff_t margin = h < CHUNK ? (h + 15) / 16 * 16 : 0;
+    ALIGNED int32_t padded[3 * CHUNK];
+    int32_t *details = padded + CHUNK;
     uint32_t any = 0;
+    memset(details - 2 * margin, 0, 2 * margin * sizeof(int32_t));
+    memset(details + CHUNK, 0, 2 * margin * sizeof(int32_t));
     screen.keeps += m.band;
     for (ptrdiff_t at = 0; at < n; at += CHUNK) {
         ptrdiff_t run = at_most(n - at, CHUNK);
@@ -59,26 +63,24 @@ static void whole_level(const Rule *rule, const float *sums, ptrdiff_t n, ptrdif
             details[i] = (int32_t)(room < 0 ? difference_at(c + i, h) * weight : 0);
         }
         if (doubt >> 31) settle_whole(rule, m, c, h, weight, details, run);
-        if (h >= run) READS_AHEAD EACH(i, run) {
+        if (run < CHUNK) memset(details + run, 0, 2 * margin * sizeof(int32_t));
+        if (margin) for (ptrdiff_t i = -margin; i < run + margin; i++) {
+            middle[i] += (details[i - h] - details[i]) + (details[i + h] - details[i]);
+        } else READS_AHEAD EACH(i, run) {
             middle[i - h] += details[i], middle[i] -= 2 * details[i], middle[i + h] += details[i];
-        } else {
-            EACH(i, run) middle[i - h] += details[i];
-            EACH(i, run) middle[i] -= 2 * details[i];
-            EACH(i, run) middle[i + h] += details[i];
         }
     }
 }
 
-/* Prefix sums on [0, n] to single precision, and on to `reach` past each end. */
-static void extend_sums(const double *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored, float *restrict out) {
-    float total = (float)sums[n], *restrict before = out - reach, *restrict after = out + n + 1;
-    EACH(i, n + 1) out[i] = (float)sums[i];
+/* Carry prefix sums on [0, n] on to `reach` past each end. */
+static void extend_sums(float *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored) {
+    float total = sums[n], *before = sums - reach, *after = sums + n;
     if (mirrored) {
-        READS_AHEAD EACH(i, reach) before[i] = -out[reach - i];
-        READS_AHEAD EACH(i, reach) after[i] = 2 * total - out[n - 1 - i];
+        READS_AHEAD EACH(i, reach) before[i] = -sums[reach - i];
+        READS_AHEAD EACH(i, reach) after[i] = 2 * total - sums[n - i];
     } else {
-        READS_AHEAD EACH(i, reach) before[i] = out[n - reach + i] - total;
-        READS_AHEAD EACH(i, reach) after[i] = out[1 + i] + total;
+        READS_AHEAD EACH(i, reach) before[i] = sums[n - reach + i] - total;
+        READS_AHEAD EACH(i, reach) after[i] = sums[i] + total;
     }
 }
 
