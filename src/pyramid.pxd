@@ -9,9 +9,8 @@ cdef struct Recoding:
     Rule analysis
     Rule synthesis
     double mean         # the overall mean to put it together around, or NaN for its own
-    # Unless `strayed` is NULL, it is set if the first pass meets a value outside [low, high].
+    # Unless `strayed` is NULL, it is set if some value may lie outside [0, high].
     bint* strayed
-    double low
     double high
     # For the data-driven transform: a step function of the mean, and where to keep its value at each pair.
     const double* step_edges

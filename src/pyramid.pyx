@@ -3,8 +3,9 @@
 Neighbouring blocks are paired level by level, and an odd block left over moves up unpaired. So all the blocks
 of a level have the same size but the last, which may be smaller.
 
-A long series is read twice. The first pass finds each tile's mean. The levels above the tiles then say what
-each of those means becomes, and the second pass takes each tile down from there, within the cache.
+A series is read twice, a tile at a time. The first pass finds the means of blocks of one level. The levels above then
+say what each of those means becomes, and the second pass takes each block down from there, within the cache. For a
+plain transform these are the small blocks that tiles.h works on. Otherwise each tile is one block.
 """
 
 from libc.math cimport NAN, isnan
@@ -12,12 +13,13 @@ from libc.string cimport memset
 
 from haarlr._kernels.levels cimport rule_at
 from haarlr._kernels.series cimport read_counts, view, window, write
-from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
-from haarlr._kernels.vector cimport HAAR, loops
+from haarlr._kernels.team cimport allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped
+from haarlr._kernels.vector cimport BLOCK, BLOCK_LEVELS, HAAR, loops
 
 cdef enum:
     TILE_LEVELS = 12
     TILE = 1 << TILE_LEVELS
+    SHORT = 1024    # a series this short is read once
     SEARCHES = 32
 
 
@@ -49,9 +51,10 @@ cdef struct Job:
     int max_level
     Counts counts
     const Series* out
-    double* tile_means
-    double* tile_sizes
-    const double* tile_results
+    int block_level
+    double* block_means
+    double* block_sizes
+    const double* block_results
     double mean
     bint unfilled
 
@@ -164,11 +167,20 @@ cdef Level read_tile(const Job* job, Py_ssize_t index, double* scratch) noexcept
     return level
 
 
-cdef void check_tile(const Job* job, const Level* level) noexcept nogil:
+cdef inline Py_ssize_t split_off_blocks(const Job* job, Level* level) noexcept nogil:
+    """How many bins of a tile tiles.h can take. `level` is left with the rest, which make one block at most."""
+    cdef Py_ssize_t bins = level.count // BLOCK * BLOCK if job.block_level == BLOCK_LEVELS else 0
+    level.means += bins
+    level.count = level.bins = level.count - bins
+    return bins
+
+
+cdef inline void check(const Job* job, const double* means, Py_ssize_t count, int size, bint negative) noexcept nogil:
+    """If no value is negative, none is more than `size` times its block's mean."""
     cdef const Recoding* recoding = job.recoding
-    if (recoding != NULL and recoding.strayed != NULL
-            and loops.any_outside(level.means, recoding.low, recoding.high, False, False, level.count)):
-        recoding.strayed[0] = True
+    if recoding != NULL and recoding.strayed != NULL:
+        if negative or loops.any_outside(means, 0, recoding.high / size, False, False, count):
+            recoding.strayed[0] = True
 
 
 cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
@@ -176,71 +188,79 @@ cdef void average_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef Job* job = <Job*> context
     index = pieces(job.counts.values.length, TILE) - 1 - index
     cdef Level level = read_tile(job, index, scratch)
+    cdef Py_ssize_t bins = split_off_blocks(job, &level), block = index * TILE >> job.block_level
     cdef Rule haar = Rule(0, 0, HAAR, 0, 0)
     cdef double* means
-    check_tile(job, &level)
-    if job.policy == NULL and level.count == TILE:
-        job.tile_means[index] = loops.average(level.means, scratch + TILE, TILE)
+    if bins:
+        check(job, job.block_means + block, bins // BLOCK, BLOCK,
+              loops.block_means(level.means - bins, bins, scratch + TILE, job.block_means + block))
+    if level.count == 0:
         return
     while level.count > 1:
         means = scratch + 2 * TILE + level.number % 2 * TILE
         level = ascend(job, &haar, &level, means, means + TILE // 2)
-    job.tile_means[index] = level.means[0]
+    job.block_means[block + bins // BLOCK] = level.means[0]
     if job.policy != NULL:
-        job.tile_sizes[index] = level.sizes[0]
+        job.block_sizes[block] = level.sizes[0]
 
 
 cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     cdef Job* job = <Job*> context
     cdef Level level = read_tile(job, index, scratch)
     cdef double* results = window(job.out, index * TILE, scratch + 2 * TILE)
-    cdef const double* top = job.tile_results + index if job.tile_results != NULL else NULL
+    cdef const double* top = job.block_results + (index * TILE >> job.block_level) if job.block_results != NULL else NULL
+    cdef Py_ssize_t bins = split_off_blocks(job, &level)
     cdef double no_detail = 0
-    if job.tile_means == NULL:
-        check_tile(job, &level)
-    rebuild(job, &level, top, results, scratch + 3 * TILE)
+    if bins:
+        loops.recode_blocks(&job.recoding.analysis, &job.recoding.synthesis, level.means - bins, top, results, bins)
+        top += bins // BLOCK
+    if level.count:
+        check(job, level.means, level.count, 1, False)
+        rebuild(job, &level, top, results + bins, scratch + 3 * TILE)
     if job.policy != NULL:
         loops.limit(results, 0, job.policy.low, job.policy.high, results, level.count)
     elif level.count == 1 and job.recoding.synthesis.statistic != HAAR:
         # No split has brought this bin within the family's range, so split it evenly.
-        loops.synthesize(&job.recoding.synthesis, results, &no_detail, 1, 1, scratch, 1)
-        results[0] = scratch[0]
-    write(job.out, index * TILE, level.count, results)
+        loops.synthesize(&job.recoding.synthesis, results + bins, &no_detail, 1, 1, scratch, 1)
+        results[bins] = scratch[0]
+    write(job.out, index * TILE, bins + level.count, results)
 
 
 cdef void run(Job* job, const double* top, Team* team) noexcept nogil:
-    cdef Py_ssize_t n = job.counts.values.length, tiles = pieces(n, TILE)
-    cdef Py_ssize_t scratch = 3 * TILE + room_for(TILE), cost = min(n, <Py_ssize_t> TILE)
+    cdef Py_ssize_t n = job.counts.values.length, tiles = pieces(n, TILE), blocks = pieces(n, 1 << job.block_level)
+    cdef Py_ssize_t scratch = 3 * TILE + room_for(TILE), cost = min(n, <Py_ssize_t> TILE), room = padded(blocks)
     cdef double* memory = NULL
     cdef Level level
-    job.tile_results = top
-    if tiles > 1 and job.max_level > TILE_LEVELS:
-        memory = allocate(team, 3 * tiles + room_for(tiles))
+    job.block_results = top
+    if blocks > 1 and job.max_level > TILE_LEVELS:
+        memory = allocate(team, 3 * room + room_for(blocks))
         if memory == NULL:
             return
-        job.tile_means, job.tile_sizes, job.tile_results = memory, memory + tiles, memory + 2 * tiles
+        job.block_means, job.block_sizes, job.block_results = memory, memory + room, memory + 2 * room
         for_each(team, tiles, 0.7 * cost, scratch, average_tile, job)
-        level = Level(TILE_LEVELS, tiles, n, job.tile_means, job.tile_sizes, NULL)
+        level = Level(job.block_level, blocks, n, job.block_means, job.block_sizes, NULL)
         if job.policy == NULL and job.recoding.divisors != NULL:
-            level.divisors = job.recoding.divisors + n - tiles
+            level.divisors = job.recoding.divisors + n - blocks
         if not stopped(team):
-            rebuild(job, &level, top, memory + 2 * tiles, memory + 3 * tiles)
+            rebuild(job, &level, top, memory + 2 * room, memory + 3 * room)
     for_each(team, tiles, 2 * cost, scratch, rebuild_tile, job)
     release(memory)
 
 
 cdef Recoding stabilizing(Rule rule) noexcept nogil:
-    return Recoding(rule, Rule(0, 0, HAAR, 0, 0), NAN, NULL, 0, 0, NULL, NULL, 0, NULL)
+    return Recoding(rule, Rule(0, 0, HAAR, 0, 0), NAN, NULL, 0, NULL, NULL, 0, NULL)
 
 
 cdef Recoding inverting(Rule rule) noexcept nogil:
-    return Recoding(Rule(0, 0, HAAR, 0, 0), rule, NAN, NULL, 0, 0, NULL, NULL, 0, NULL)
+    return Recoding(Rule(0, 0, HAAR, 0, 0), rule, NAN, NULL, 0, NULL, NULL, 0, NULL)
 
 
 cdef double recode(const Recoding* recoding, const Series* series, const Series* out,
                    Team* team) noexcept nogil:
     """Returns the series' mean. `out` may be the series itself."""
-    cdef Job job = Job(recoding, NULL, 64, Counts(series[0], series[0], False, False), out, NULL, NULL, NULL, 0, False)
+    cdef Counts counts = Counts(series[0], series[0], False, False)
+    cdef int block_level = BLOCK_LEVELS if recoding.divisors == NULL and series.length > SHORT else <int> TILE_LEVELS
+    cdef Job job = Job(recoding, NULL, 64, counts, out, block_level, NULL, NULL, NULL, 0, False)
     cdef double mean = recoding.mean
     run(&job, NULL if isnan(mean) else &mean, team)
     return job.mean
@@ -249,6 +269,6 @@ cdef double recode(const Recoding* recoding, const Series* series, const Series*
 cdef bint smooth_decimated(const Policy* policy, int max_level, const Counts* counts, const Series* out,
                            Team* team) noexcept nogil:
     """Returns whether some bins have no data within reach, and so are NaN."""
-    cdef Job job = Job(NULL, policy, max_level, counts[0], out, NULL, NULL, NULL, 0, False)
+    cdef Job job = Job(NULL, policy, max_level, counts[0], out, TILE_LEVELS, NULL, NULL, NULL, 0, False)
     run(&job, NULL, team)
     return job.unfilled

@@ -1,3 +1,4 @@
+from haarlr._kernels.team cimport Team
 from haarlr._kernels.vector cimport FLOAT64, NEGATIVE_BINOMIAL, POISSON, Rule
 
 
@@ -53,6 +54,7 @@ cdef void write(const Series* series, Py_ssize_t start, Py_ssize_t count, const 
 cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, double low, double high,
                       bint zero_ok, bint nan_ok) noexcept nogil
 cdef Counts counts_of(const Batch* values, const Batch* exposure, bint omit, Py_ssize_t row) noexcept nogil
+cdef double* draw_together(Series* series, Team* team) noexcept nogil
 cdef Run view_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,
                      double* sizes) noexcept nogil
 cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, double* values,

@@ -3,12 +3,12 @@
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 
-from haarlr._kernels.team cimport Team, pieces, run_rows
+from haarlr._kernels.team cimport allocate, for_each, pieces, run_rows
 from haarlr._kernels.vector cimport FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, loops
 
 cdef enum:
     RUN = 512
-    SURVEY_TILE = 64 * RUN
+    TILE = 64 * RUN
 
 TYPES = {
     "b1": UINT8, "i1": INT8, "i2": INT16, "i4": INT32, "i8": INT64, "u1": UINT8, "u2": UINT16,
@@ -124,6 +124,29 @@ cdef bint any_outside(const Series* series, Py_ssize_t start, Py_ssize_t stop, d
     return False
 
 
+cdef struct Copy:
+    Series series
+    double* target
+
+
+cdef void copy_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef const Copy* copy = <Copy*> job
+    cdef Py_ssize_t start = index * TILE
+    read(&copy.series, start, min(copy.series.length - start, <Py_ssize_t> TILE), copy.target + start)
+
+
+cdef double* draw_together(Series* series, Team* team) noexcept nogil:
+    """If a series' values lie so far apart that each read wastes most of a cache line, put a contiguous copy in its
+    place. Returns the memory to release."""
+    cdef Copy copy = Copy(series[0], NULL)
+    if series.data != NULL and not -16 <= series.stride <= 16:
+        copy.target = allocate(team, series.length)
+    if copy.target != NULL:
+        for_each(team, pieces(series.length, TILE), 5.0 * TILE, 0, copy_tile, &copy)
+        series[0] = doubles(copy.target, series.length, series.ends)
+    return copy.target
+
+
 cdef inline bint has_nan(const Series* series) noexcept nogil:
     return any_outside(series, 0, series.length, -INFINITY, 1e308, False, False)
 
@@ -171,7 +194,7 @@ cdef struct Survey:
 cdef void survey_tile(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
     cdef Survey* survey = <Survey*> job
     cdef Series series = row_of(&survey.batch, index // survey.tiles)
-    cdef Py_ssize_t start = index % survey.tiles * SURVEY_TILE, stop = min(start + SURVEY_TILE, series.length)
+    cdef Py_ssize_t start = index % survey.tiles * TILE, stop = min(start + TILE, series.length)
     if any_outside(&series, start, stop, survey.low, survey.high, survey.zero_ok, survey.nan_ok):
         survey.failed = True
 
@@ -180,7 +203,7 @@ def all_within(array, double low, double high, bint zero_ok, bint nan_ok, int th
     """Whether every value lies in [low, high], or is a zero or NaN that is let through."""
     cdef Survey survey
     describe(&survey.batch, array)
-    survey.tiles = pieces(survey.batch.first.length, SURVEY_TILE)
+    survey.tiles = pieces(survey.batch.first.length, TILE)
     survey.low, survey.high, survey.zero_ok, survey.nan_ok = low, high, zero_ok, nan_ok
     survey.failed = False
     run_rows(threads, survey.batch.rows * survey.tiles, 0.3 * survey.batch.first.length / survey.tiles, 0,

@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 
 from haarlr._kernels.coarse cimport STRETCH_ROWS, Coarse, advance, smooth_coarse
 from haarlr._kernels.levels cimport Levels, lay_out, scratch_for, smooth_circle, smooth_window
-from haarlr._kernels.series cimport MIRRORED, Run, read_counts, view_counts, window, write
+from haarlr._kernels.series cimport MIRRORED, Run, draw_together, read_counts, view_counts, window, write
 from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
 from haarlr._kernels.vector cimport ROW, ROW_LEVELS, loops
 from haarlr._kernels.whole cimport smooth_whole
@@ -93,6 +93,22 @@ cdef void smooth_segment(Job job, int levels, Team* team) noexcept nogil:
     release(segment.coarse.memory)
 
 
+cdef void smooth_long(Job job, int levels, Team* team) noexcept nogil:
+    """The counts are read several times, so unless memory is to stay bounded, scattered ones are copied first."""
+    cdef Py_ssize_t n = job.stop, segment = max(<Py_ssize_t> SEGMENT, 8 * power_of_two(levels))
+    cdef Counts counts = job.counts[0]
+    cdef bint in_one = n <= 2 * segment
+    cdef double* values = draw_together(&counts.values, team) if in_one else NULL
+    cdef double* exposure = draw_together(&counts.exposure, team) if in_one else NULL
+    job.counts, job.fine_levels, job.tile = &counts, ROW_LEVELS, TILE
+    while job.start < n and not stopped(team):
+        job.stop = n if in_one else min(job.start + segment, n)
+        smooth_segment(job, levels, team)
+        job.start = job.stop
+    release(values)
+    release(exposure)
+
+
 cdef void smooth_short(const Job* job, Team* team) noexcept nogil:
     cdef Py_ssize_t n = job.stop, margin = 2 * n, span = 7 * n // 2 + 1
     cdef double* scratch = allocate(team, scratch_for(span, job.fine_levels, job.counts.sized))
@@ -113,8 +129,8 @@ cdef int stationary_levels(const Series* series, int max_level) noexcept nogil:
 cdef void smooth_stationary(const Policy* policy, int max_level, const Counts* counts, const Series* out,
                             Team* team) noexcept nogil:
     cdef int levels = stationary_levels(&counts.values, max_level)
-    cdef Py_ssize_t n = counts.values.length, reach = power_of_two(levels), segment = max(<Py_ssize_t> SEGMENT, 8 * reach)
-    cdef Job job = Job(policy, counts, out, 0, n, levels, min(n, max(8 * reach, <Py_ssize_t> TILE)))
+    cdef Py_ssize_t n = counts.values.length
+    cdef Job job = Job(policy, counts, out, 0, n, levels, min(n, max(8 * power_of_two(levels), <Py_ssize_t> TILE)))
     if smooth_whole(policy, levels, counts, out, team):
         return
     if n <= SHORT:
@@ -123,8 +139,4 @@ cdef void smooth_stationary(const Policy* policy, int max_level, const Counts* c
         for_each(team, pieces(n, job.tile), (3.0 + levels) * job.tile, scratch_for(span_of(&job), levels, counts.sized),
                  smooth_tile, &job)
     else:
-        job.fine_levels, job.tile = ROW_LEVELS, TILE
-        while job.start < n and not stopped(team):
-            job.stop = n if n <= 2 * segment else min(job.start + segment, n)
-            smooth_segment(job, levels, team)
-            job.start = job.stop
+        smooth_long(job, levels, team)

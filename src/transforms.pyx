@@ -16,8 +16,6 @@ cdef struct Job:
     int statistic
     bint inverse
     double* means
-    bint checks
-    double low
     double high
     bint strayed
 
@@ -28,8 +26,8 @@ cdef void transform_row(void* context, Py_ssize_t row, double* scratch, Team* te
     cdef Rule rule = rule_for(&job.families, row, job.statistic)
     cdef Recoding recoding = inverting(rule) if job.inverse else stabilizing(rule)
     cdef double mean
-    if job.checks:
-        recoding.strayed, recoding.low, recoding.high = &job.strayed, job.low, job.high
+    if job.high:
+        recoding.strayed, recoding.high = &job.strayed, job.high
     if job.means != NULL:
         recoding.mean = job.means[row] if job.inverse else 0
     mean = recode(&recoding, &values, &out, team)
@@ -38,18 +36,17 @@ cdef void transform_row(void* context, Py_ssize_t row, double* scratch, Team* te
 
 
 def transform(values, out, int family, const double[::1] parameters, int statistic, bint inverse,
-              double[::1] means, int threads, bounds=None):
+              double[::1] means, int threads, double high=0):
     """Stabilize along the last axis, or invert that. If `means` is given, each series' mean is carried there,
-    apart from stabilized values that are centred on zero. If `bounds` is given, the values have not been checked,
-    and the result says whether they were all within it."""
+    apart from stabilized values that are centred on zero. If `high` is given, the values have not been checked,
+    and the result says whether they were surely all between 0 and that."""
     cdef Job job
     describe(&job.values, values)
     describe(&job.out, out)
     job.families = Families(family, &parameters[0], parameters.shape[0] > 1)
     job.statistic, job.inverse = statistic, inverse
     job.means = &means[0] if means is not None else NULL
-    job.checks, job.strayed = bounds is not None, False
-    job.low, job.high = bounds or (0, 0)
+    job.high, job.strayed = high, False
     run_rows(threads, job.values.rows, 300 + 4.0 * job.values.first.length, 0, transform_row, &job)
     return not job.strayed
 

@@ -8,7 +8,7 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, CHAINS, MIXTURE_BLOCK, LANES
+        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
 
     ctypedef struct Rule:
@@ -66,7 +66,6 @@ cdef extern from "vector/loops.h" nogil:
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
         void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
-        double (*average)(const double*, double*, ptrdiff_t) noexcept nogil
         void (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
         void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
@@ -92,6 +91,8 @@ cdef extern from "vector/loops.h" nogil:
                         ptrdiff_t) noexcept nogil
         void (*synthesize)(const Rule*, const double*, const double*, double, double, double*,
                            ptrdiff_t) noexcept nogil
+        int (*block_means)(const double*, ptrdiff_t, double*, double*) noexcept nogil
+        void (*recode_blocks)(const Rule*, const Rule*, const double*, const double*, double*, ptrdiff_t) noexcept nogil
         void (*likelihoods)(const double*, const double*, const double*, int, double*) noexcept nogil
         void (*score)(const double*, const double*, const double*, int, double*) noexcept nogil
         void (*posterior)(const double*, const double*, int, Moments, ptrdiff_t) noexcept nogil

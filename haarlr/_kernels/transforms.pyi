@@ -9,7 +9,7 @@ def transform(
     inverse: bool,
     means: Array | None,
     threads: int,
-    bounds: tuple[float, float] | None = ...,
+    high: float = ...,
 ) -> bool: ...
 def rescale(
     values: Array,

@@ -117,12 +117,3 @@ static double recentre(double *restrict values, const double *part, double mean,
 static void limit(const double *values, double offset, double low, double high, double *out, ptrdiff_t count) {
     READS_AHEAD EACH(i, count) out[i] = clip(values[i] + offset, low, high);
 }
-
-/* The mean of a power of eight values. They are added as a tree, which is exact for a constant. */
-static double average(const double *values, double *work, ptrdiff_t count) {
-    for (ptrdiff_t n = count / 8; n > 0; n /= 8, values = work) READS_AHEAD EACH(i, n) {
-        const double *v = values + i;
-        work[i] = ((v[0] + v[n]) + (v[2 * n] + v[3 * n])) + ((v[4 * n] + v[5 * n]) + (v[6 * n] + v[7 * n]));
-    }
-    return values[0] / count;
-}

@@ -17,6 +17,7 @@ enum { CHUNK = 256 };                                           /* see levels.h 
 enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS };                 /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
+enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see tiles.h */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
 
 /* How to compare two blocks, and what to do with the outcome. */
@@ -81,7 +82,6 @@ typedef struct {
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
     void (*limit)(const double *values, double offset, double low, double high, double *out, ptrdiff_t count);
-    double (*average)(const double *values, double *work, ptrdiff_t count);
 
     /* thresholding.h */
     void (*merge_pairs)(const double *means, const double *sizes, double *parent_means, double *parent_sizes,
@@ -121,6 +121,11 @@ typedef struct {
                     double *details, ptrdiff_t count);
     void (*synthesize)(const Rule *rule, const double *parents, const double *details, double n1, double n2,
                        double *children, ptrdiff_t count);
+
+    /* tiles.h */
+    int (*block_means)(const double *values, ptrdiff_t count, double *work, double *means);
+    void (*recode_blocks)(const Rule *analysis, const Rule *synthesis, const double *values, const double *tops,
+                          double *out, ptrdiff_t count);
 
     /* mixture.h */
     void (*likelihoods)(const double *squares, const double *variances, const double *grid, int components,

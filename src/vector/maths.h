@@ -30,8 +30,9 @@
 #define UNROLL_LAST
 #endif
 
+/* Start to bring a cache line into L2. */
 #ifdef __GNUC__
-#define PREFETCH(address) __builtin_prefetch(address)
+#define PREFETCH(address) __builtin_prefetch((const void *)(address), 0, 2)
 #else
 #define PREFETCH(address) ((void)(address))
 #endif
@@ -85,15 +86,14 @@ INLINE double cubic(double x, double x2, double c0, double c1, double c2, double
     return multiply_add(x2, multiply_add(x, c3, c2), multiply_add(x, c1, c0));
 }
 
-/* From a guess y at 1/√x, with e = 1 − xy², the series y (1 + e/2 + 3e²/8 + 5e³/16). */
-INLINE double refine_inverse_root(double x, double y) {
-    double e = multiply_add(-(x * y), y, 1);
-    return multiply_add(y * e, multiply_add(e, multiply_add(e, 0.3125, 0.375), 0.5), y);
-}
-
-/* 1/√x, about twice as fast as a vector square root and division. Finite at 0. */
+/* 1/√x, over twice as fast as a vector square root and division. Finite at 0. A guess from the bits and one step, with
+ * Kadlec's constants, leave xy² within 0.13% of 2.017966. The polynomial is 1/√ about that point. */
 INLINE double inverse_root(double x) {
-    return refine_inverse_root(x, refine_inverse_root(x, from_bits(0x5FE6EB50C7B537A9u - (to_bits(x) >> 1))));
+    double y = from_bits(0x5FE3FFFF20000000u - (to_bits(x) >> 1));
+    y *= multiply_add(-(x * y), y, 2.38924456);
+    double e = multiply_add(-(x * y), y, 2.017966);
+    double tail = multiply_add(e, multiply_add(e, 0.011607709515437867, 0.026770241465708906), 0.06482561655242014);
+    return y * multiply_add(e, multiply_add(e, tail, 0.17442118684244515), 0.7039520494557131);
 }
 
 /* eˣ for |x| ≤ 700. */

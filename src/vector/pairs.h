@@ -1,15 +1,29 @@
 /* One level of a decimated transform: children 2i and 2i + 1, of sizes n₁ and n₂, to and from parent i and its
  * coefficient. All values are block means. */
 
-/* What a level's pairs have in common. Nearly all have equal sizes, which need no division. */
+enum { PAIRS = 64 }; /* analysed at a time */
+
+/* What a level's pairs have in common. */
 typedef struct {
     double n1, n2, w1, w2; /* sizes, and their shares of the total */
     double root;           /* √(n₁n₂/(n₁ + n₂)) */
+    double step1, step2;   /* from the parent to each child, for a Haar detail of 1 */
 } Sizes;
 
 INLINE Sizes sizes_of(double n1, double n2) {
-    if (n1 == n2) return (Sizes){n1, n2, 0.5, 0.5, sqrt(0.5 * n1)};
-    return (Sizes){n1, n2, n1 / (n1 + n2), n2 / (n1 + n2), sqrt(n1 * n2 / (n1 + n2))};
+    double w1 = n1 / (n1 + n2), w2 = n2 / (n1 + n2), root = sqrt(n1 * w2);
+    return (Sizes){n1, n2, w1, w2, root, w2 / root, -w1 / root};
+}
+
+/* Two streams of memory that will soon be needed. Fetching a little of them between runs of arithmetic hides the wait;
+ * the processor does not look that far ahead by itself. */
+typedef struct {
+    uintptr_t first, second;
+} Ahead;
+
+INLINE void fetch(Ahead *ahead) {
+    EACH(line, PAIRS / 8) PREFETCH(ahead->first + 64 * line), PREFETCH(ahead->second + 64 * line);
+    ahead->first += 8 * PAIRS, ahead->second += 8 * PAIRS;
 }
 
 /* Exact for equal means. The smaller block is never the first, so nothing cancels. */
@@ -25,43 +39,91 @@ INLINE void analyse_each(int family, int kind, double p, const double *children,
     }
 }
 
+/* For Poisson blocks of equal size, g/f depends only on w = ((m₁ − m₂)/(m₁ + m₂))². Up to w = 0.65, where one mean is
+ * nine times the other, this Chebyshev interpolant has it to 2e-15. */
+INLINE double ratio_to_fisz(double w) {
+    double w2 = w * w, w4 = w2 * w2;
+    double sum = cubic(w, w2, -39.63391831244474, 25.473272433263634, -10.068372090720732, 1.8533174327269064);
+    sum = multiply_add(w4, sum, cubic(w, w2, -8.425066124087039, 19.038621306495575, -32.79520518689413, 42.3210689523304));
+    sum = multiply_add(w4, sum, cubic(w, w2, -0.020451821344658238, 0.15364701260894198, -0.7507622158937733,
+                                      2.8702104024291937));
+    sum = multiply_add(w4, sum, cubic(w, w2, 0.009384048367331156, 0.006347561598055498, 0.004348821438607541,
+                                      0.00609503234770234));
+    return multiply_add(w4, sum, cubic(w, w2, 0.9999999999999994, 0.0833333333340389, 0.02986111096729532,
+                                       0.015368728532095971));
+}
+
+/* g from f, without a logarithm. Returns whether that was good for every pair. An empty block has g/f = √(2 ln 2). */
+INLINE int scale_fisz(const double *children, Sizes s, double *restrict parents, double *restrict details,
+                      ptrdiff_t count) {
+    ALIGNED double w[PAIRS];
+    uint64_t uneven = 0;
+    EACH(i, count) {
+        double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2);
+        double per_root = inverse_root(m), standardized = (m1 - m2) * per_root, gap = square(standardized * per_root) / 4;
+        parents[i] = m, details[i] = s.root * standardized, w[i] = smaller(m1, m2) > 0 ? gap : -1;
+        uneven |= to_bits(0.65 - w[i]);
+    }
+    if (uneven >> 63) return 0;
+    EACH(i, count) details[i] *= w[i] < 0 ? 1.1774100225154747 : ratio_to_fisz(w[i]);
+    return 1;
+}
+
 INLINE void analyse_ratios(int family, const Rule *rule, const double *children, Sizes s, double *restrict parents,
                            double *restrict details, ptrdiff_t count) {
-    ALIGNED double m1[RUN], m2[RUN], first[RUN], second[RUN];
+    ALIGNED double m1[PAIRS], m2[PAIRS], first[PAIRS], second[PAIRS];
     double p = rule->parameter;
-    for (; count > 0; count -= RUN, children += 2 * RUN, parents += RUN, details += RUN) {
-        ptrdiff_t run = at_most(count, RUN);
-        EACH(i, run) m1[i] = children[2 * i], m2[i] = children[2 * i + 1], parents[i] = pooled(s, m1[i], m2[i]);
-        half_deviances(rule, m1, parents, first, run);
-        half_deviances(rule, m2, parents, second, run);
-        EACH(i, run) details[i] = likelihood_ratio(family, p, multiply_add(s.n1, first[i], s.n2 * second[i]),
-                                                   s.root * (m1[i] - m2[i]), smaller(m1[i], m2[i]), parents[i]);
+    if (family == POISSON && s.n1 == s.n2 && scale_fisz(children, s, parents, details, count)) return;
+    EACH(i, count) m1[i] = children[2 * i], m2[i] = children[2 * i + 1], parents[i] = pooled(s, m1[i], m2[i]);
+    half_deviances(rule, m1, parents, first, count);
+    half_deviances(rule, m2, parents, second, count);
+    EACH(i, count) details[i] = likelihood_ratio(family, p, multiply_add(s.n1, first[i], s.n2 * second[i]),
+                                                 s.root * (m1[i] - m2[i]), smaller(m1[i], m2[i]), parents[i]);
+}
+
+INLINE void analyse_run(int family, int kind, const Rule *rule, const double *children, Sizes s, double *parents,
+                        double *details, ptrdiff_t count) {
+    if (kind == LRH) analyse_ratios(family, rule, children, s, parents, details, count);
+    else analyse_each(family, kind, rule->parameter, children, s, parents, details, count);
+}
+
+INLINE void analyse_runs(int family, int kind, const Rule *rule, const double *children, Sizes s, double *parents,
+                         double *details, ptrdiff_t count, Ahead *ahead) {
+    for (; count >= PAIRS; count -= PAIRS, children += 2 * PAIRS, parents += PAIRS, details += PAIRS) {
+        if (ahead) fetch(ahead);
+        analyse_run(family, kind, rule, children, s, parents, details, PAIRS);
+    }
+    if (count > 0) analyse_run(family, kind, rule, children, s, parents, details, count);
+}
+
+static void analyse_pairs(const Rule *rule, const double *children, const Sizes *s, double *parents, double *details,
+                          ptrdiff_t count, Ahead *ahead) {
+    switch (rule->statistic) {
+    case FISZ: WITH_FAMILY(rule, analyse_runs, FISZ, rule, children, *s, parents, details, count, ahead) break;
+    case LRH: WITH_FAMILY(rule, analyse_runs, LRH, rule, children, *s, parents, details, count, ahead) break;
+    case HAAR: analyse_runs(POISSON, HAAR, rule, children, *s, parents, details, count, ahead); break;
+    default: analyse_runs(POISSON, BINOMIAL_TREE, rule, children, *s, parents, details, count, ahead);
     }
 }
 
 static void analyse(const Rule *rule, const double *children, double n1, double n2, double *parents, double *details,
                     ptrdiff_t count) {
     Sizes s = sizes_of(n1, n2);
-    switch (rule->statistic) {
-    case FISZ: WITH_FAMILY(rule, analyse_each, FISZ, rule->parameter, children, s, parents, details, count) break;
-    case LRH: WITH_FAMILY(rule, analyse_ratios, rule, children, s, parents, details, count) break;
-    case HAAR: analyse_each(POISSON, HAAR, 0, children, s, parents, details, count); break;
-    default: analyse_each(POISSON, BINOMIAL_TREE, 0, children, s, parents, details, count);
-    }
+    analyse_pairs(rule, children, &s, parents, details, count, NULL);
 }
 
 /* A child outside the family's range is clipped, and its sibling left alone. */
 INLINE void synthesize_each(int family, int kind, double p, const double *parents, const double *details, Sizes s,
                             double *restrict children, ptrdiff_t count) {
-    double step1 = s.w2 / s.root, step2 = -s.w1 / s.root, top = ceiling(family, p);
+    double top = ceiling(family, p);
     EACH(i, count) {
         if (kind == HAAR) {
-            children[2 * i] = multiply_add(step1, details[i], parents[i]);
-            children[2 * i + 1] = multiply_add(step2, details[i], parents[i]);
+            children[2 * i] = multiply_add(s.step1, details[i], parents[i]);
+            children[2 * i + 1] = multiply_add(s.step2, details[i], parents[i]);
         } else if (kind == FISZ) {
             double m = clip(parents[i], 0, top), detail = details[i] * deviation(family, p, m);
-            children[2 * i] = clip(multiply_add(step1, detail, m), 0, top);
-            children[2 * i + 1] = clip(multiply_add(step2, detail, m), 0, top);
+            children[2 * i] = clip(multiply_add(s.step1, detail, m), 0, top);
+            children[2 * i + 1] = clip(multiply_add(s.step2, detail, m), 0, top);
         } else {
             double m = larger(parents[i], 0), share = clip(details[i], 0, 1);
             children[2 * i] = m * share * (1 / s.w1);
@@ -159,13 +221,18 @@ INLINE void solve_each(int family, const Rule *rule, const double *parents, cons
     }
 }
 
+static void synthesize_pairs(const Rule *rule, const double *parents, const double *details, const Sizes *s,
+                             double *children, ptrdiff_t count) {
+    switch (rule->statistic) {
+    case FISZ: WITH_FAMILY(rule, synthesize_each, FISZ, rule->parameter, parents, details, *s, children, count) break;
+    case LRH: WITH_FAMILY(rule, solve_each, rule, parents, details, *s, children, count) break;
+    case HAAR: synthesize_each(POISSON, HAAR, 0, parents, details, *s, children, count); break;
+    default: synthesize_each(POISSON, BINOMIAL_TREE, 0, parents, details, *s, children, count);
+    }
+}
+
 static void synthesize(const Rule *rule, const double *parents, const double *details, double n1, double n2,
                        double *children, ptrdiff_t count) {
     Sizes s = sizes_of(n1, n2);
-    switch (rule->statistic) {
-    case FISZ: WITH_FAMILY(rule, synthesize_each, FISZ, rule->parameter, parents, details, s, children, count) break;
-    case LRH: WITH_FAMILY(rule, solve_each, rule, parents, details, s, children, count) break;
-    case HAAR: synthesize_each(POISSON, HAAR, 0, parents, details, s, children, count); break;
-    default: synthesize_each(POISSON, BINOMIAL_TREE, 0, parents, details, s, children, count);
-    }
+    synthesize_pairs(rule, parents, details, &s, children, count);
 }
