@@ -18,15 +18,17 @@ from libc.string cimport memcpy, memset
 
 from haarlr._kernels.levels cimport rule_at
 from haarlr._kernels.team cimport allocate, for_each, pieces, power_of_two, release, stopped
-from haarlr._kernels.vector cimport ALL_DROPPED, ALL_KEPT, ROW, ROW_LEVELS, SOME_KEPT, Blocks, Details, Rule, loops
+from haarlr._kernels.vector cimport (
+    ALL_DROPPED, ALL_KEPT, ROW, ROW_LEVELS, SOME_KEPT, TILE_ROWS, Blocks, Details, Rule, loops,
+)
 from haarlr._kernels.verdicts cimport Line, judge_level, line_of, release_line
 
 cdef enum:
-    # A level only joins rows that are a multiple of k apart. With the rows set out in k columns, a tile is a piece of
+    # A level only joins rows that are a multiple of k apart. With the rows set out in k columns, a task is a piece of
     # a strip of columns. It writes to its own rows alone.
     COLUMNS = 32
-    TILE_ROWS = 1024
-    ROW_BYTES = ROW * 8
+    PIECE_ROWS = 1024
+    TILE = TILE_ROWS * ROW
 
 cdef uint64_t EIGHT_TIMES = 0x0101010101010101
 
@@ -44,7 +46,7 @@ cdef struct Level:
     double* openings            # for each strip of columns, what its blocks add to the row before the first
 
 
-cdef struct Tile:
+cdef struct Piece:
     const Level* level
     Py_ssize_t first_row
     Py_ssize_t stop_row
@@ -53,66 +55,66 @@ cdef struct Tile:
 
 
 cdef enum:
-    # The rows of a tile's scratch
+    # The rows of a piece's scratch
     LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, POOLED, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, SCRATCH_ROWS = UNWANTED + 2
 
 
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept nogil:
     """A row is cleared when it is first needed, which saves a pass over memory."""
-    cdef double* changes = coarse.changes + row * ROW if row < coarse.count - 1 else coarse.last_changes
+    cdef Py_ssize_t past = row - (coarse.count - TILE_ROWS)
+    cdef double* changes = coarse.changes + row * ROW if past < 0 else coarse.last_changes + past * ROW
     if not coarse.cleared[row]:
         loops.clear_row(changes)
         coarse.cleared[row] = True
     return changes
 
 
-cdef inline double* gaining(const Tile* tile, Py_ssize_t row) noexcept nogil:
+cdef inline double* gaining(const Piece* piece, Py_ssize_t row) noexcept nogil:
     """Where to add u for the blocks that start in a row."""
-    if tile.first_row <= row < tile.stop_row:
-        return changes_at(tile.level.coarse, row)
-    return tile.opening if -tile.level.k <= row < 0 == tile.first_row else tile.scratch + UNWANTED * ROW
+    if piece.first_row <= row < piece.stop_row:
+        return changes_at(piece.level.coarse, row)
+    return piece.opening if -piece.level.k <= row < 0 == piece.first_row else piece.scratch + UNWANTED * ROW
 
 
-cdef inline double* losing(const Tile* tile, Py_ssize_t row) noexcept nogil:
+cdef inline double* losing(const Piece* piece, Py_ssize_t row) noexcept nogil:
     """And where to take it off again."""
-    if tile.first_row <= row + tile.level.k < tile.stop_row:
-        return changes_at(tile.level.coarse, row + tile.level.k)
-    return tile.scratch + (UNWANTED + 1) * ROW
+    if piece.first_row <= row + piece.level.k < piece.stop_row:
+        return changes_at(piece.level.coarse, row + piece.level.k)
+    return piece.scratch + (UNWANTED + 1) * ROW
 
 
-cdef inline Blocks read_blocks(const Tile* tile, Py_ssize_t row, int sides) noexcept nogil:
+cdef inline Blocks read_blocks(const Piece* piece, Py_ssize_t row, int sides) noexcept nogil:
     """The blocks that start in a row, and with two sides, their right neighbours."""
-    cdef const Line* line = tile.level.line
-    cdef Py_ssize_t side, width = tile.level.k * ROW, start = line.offset + row * ROW
-    cdef double* sizes = tile.scratch + LEFT_SIZES * ROW if line.sized else NULL
+    cdef const Line* line = piece.level.line
+    cdef Py_ssize_t side, width = piece.level.k * ROW, start = line.offset + row * ROW
+    cdef double* sizes = piece.scratch + LEFT_SIZES * ROW if line.sized else NULL
     for side in range(sides):
-        loops.block_sums(&line.values.prefix, start + side * width, width, tile.scratch + side * ROW)
+        loops.block_sums(&line.values.prefix, start + side * width, width, piece.scratch + side * ROW)
         if line.sized:
             loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
-    return Blocks(tile.scratch, tile.scratch + RIGHT * ROW, sizes, tile.scratch + RIGHT_SIZES * ROW, width)
+    return Blocks(piece.scratch, piece.scratch + RIGHT * ROW, sizes, piece.scratch + RIGHT_SIZES * ROW, width)
 
 
-cdef inline void spread_means(const Tile* tile, Py_ssize_t row, double weight) noexcept nogil:
-    cdef const Level* level = tile.level
+cdef inline void spread_means(const Piece* piece, Py_ssize_t row, double weight) noexcept nogil:
+    cdef const Level* level = piece.level
     cdef Blocks blocks
     if level.line.sized:
-        blocks = read_blocks(tile, row, 1)
-        loops.rates(blocks.left, blocks.left_sizes, 1, tile.scratch, ROW)
-        loops.move(tile.scratch, weight * level.per_bin, gaining(tile, row), losing(tile, row))
+        blocks = read_blocks(piece, row, 1)
+        loops.rates(blocks.left, blocks.left_sizes, 1, piece.scratch, ROW)
+        loops.move(piece.scratch, weight * level.per_bin, gaining(piece, row), losing(piece, row))
     else:
         loops.move_block_sums(&level.line.values.prefix, level.line.offset + row * ROW, level.k * ROW,
-                              weight * level.per_bin * level.per_bin, gaining(tile, row), losing(tile, row))
+                              weight * level.per_bin * level.per_bin, gaining(piece, row), losing(piece, row))
 
 
-cdef void spread_details(const Tile* tile, Py_ssize_t row) noexcept nogil:
-    cdef Blocks blocks = read_blocks(tile, row, 2)
+cdef void spread_details(const Piece* piece, Py_ssize_t row) noexcept nogil:
+    cdef Blocks blocks = read_blocks(piece, row, 2)
     cdef unsigned char mark
-    cdef double* lefts = tile.scratch + LEFT_DETAILS * ROW
-    cdef Details details = Details(lefts, lefts + ROW * tile.level.line.sized, &mark)
-    loops.compare(&tile.level.rule, &blocks, tile.scratch + POOLED * ROW, &details, ROW)
-    if mark != ALL_DROPPED:
-        loops.move(details.lefts, 1, gaining(tile, row), losing(tile, row))
-        loops.move(details.rights, -1, gaining(tile, row + tile.level.k), losing(tile, row + tile.level.k))
+    cdef double* lefts = piece.scratch + LEFT_DETAILS * ROW
+    cdef Details details = Details(lefts, lefts + ROW * piece.level.line.sized, &mark)
+    if loops.compare(&piece.level.rule, &blocks, piece.scratch + POOLED * ROW, &details, ROW):
+        loops.move(details.lefts, 1, gaining(piece, row), losing(piece, row))
+        loops.move(details.rights, -1, gaining(piece, row + piece.level.k), losing(piece, row + piece.level.k))
 
 
 cdef inline bint are_quiet(const Level* level, Py_ssize_t row) noexcept nogil:
@@ -124,29 +126,29 @@ cdef inline bint are_quiet(const Level* level, Py_ssize_t row) noexcept nogil:
     return as_left == as_right == within and (within == ALL_DROPPED * EIGHT_TIMES or within == ALL_KEPT * EIGHT_TIMES)
 
 
-cdef inline void spread_row(const Tile* tile, Py_ssize_t row) noexcept nogil:
-    cdef const Level* level = tile.level
+cdef inline void spread_row(const Piece* piece, Py_ssize_t row) noexcept nogil:
+    cdef const Level* level = piece.level
     cdef int halves = ((level.above[row] == ALL_KEPT) + (level.above[row - level.k] == ALL_KEPT)
                        - 2 * (level.within[row] == ALL_KEPT))
     if level.above[row] == SOME_KEPT:
-        spread_details(tile, row)
-    if halves and row >= tile.first_row - level.k:
-        spread_means(tile, row, 0.5 * halves)
+        spread_details(piece, row)
+    if halves and row >= piece.first_row - level.k:
+        spread_means(piece, row, 0.5 * halves)
 
 
-cdef void spread_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    """A tile starts two steps early, at the first comparisons that reach it."""
+cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """A piece starts two steps early, at the first comparisons that reach it."""
     cdef const Level* level = <Level*> context
     cdef Py_ssize_t k = level.k, strip = index % level.strips, first_row = index // level.strips * level.steps * k
-    cdef Tile tile = Tile(level, first_row, min(first_row + level.steps * k, level.line.count),
+    cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count),
                           level.openings + strip * ROW, scratch)
     cdef Py_ssize_t row, group, start = first_row - 2 * k + strip * COLUMNS
     loops.clear_row(scratch + UNWANTED * ROW)
     loops.clear_row(scratch + (UNWANTED + 1) * ROW)
-    while start < tile.stop_row:
-        for group in range(start, min(start + COLUMNS, tile.stop_row), 8):
-            for row in range(group, group if are_quiet(level, group) else min(group + 8, tile.stop_row)):
-                spread_row(&tile, row)
+    while start < piece.stop_row:
+        for group in range(start, min(start + COLUMNS, piece.stop_row), 8):
+            for row in range(group, group if are_quiet(level, group) else min(group + 8, piece.stop_row)):
+                spread_row(&piece, row)
         start += max(k, <Py_ssize_t> COLUMNS)
 
 
@@ -160,32 +162,35 @@ cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* co
     cdef Level level
     cdef Py_ssize_t columns, k = 1
     cdef int number = ROW_LEVELS
-    memset(memory, 0, strips * ROW_BYTES)
+    memset(memory, 0, strips * ROW * sizeof(double))
     memset(above - margin, ALL_DROPPED, 2 * room)
     while k <= line.reach and not stopped(team):
         columns = min(k, <Py_ssize_t> COLUMNS)
         level = Level(line, coarse, k, rule_at(policy, number + 1), above, within, 1.0 / (k * ROW), k // columns,
-                      TILE_ROWS // columns, memory)
+                      PIECE_ROWS // columns, memory)
         if k < line.reach:
             judge_level(line, level.rule, k, above, team)
         else:
             memset(above - margin, ALL_KEPT, room)
         for_each(team, level.strips * pieces(line.count, k * level.steps),
-                 20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_ROWS * ROW, spread_tile, &level)
+                 20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_ROWS * ROW, spread_piece, &level)
         above, within, k, number = within, above, 2 * k, number + 1
-    memcpy(coarse.before, memory, ROW_BYTES)
-    for strip in range(1, strips):
-        loops.add(coarse.before, memory + strip * ROW, coarse.before, ROW)
+    coarse.before[0] = 0
+    for strip in range(strips):
+        coarse.before[0] += loops.weigh(memory + strip * ROW, 0, ROW).taken
     release(memory)
 
 
-cdef void total_stretch(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    cdef const Coarse* coarse = <Coarse*> context
-    cdef double* total = coarse.before + (index + 1) * ROW
+cdef const double* changes_in(const Coarse* coarse, Py_ssize_t tile) noexcept nogil:
     cdef Py_ssize_t row
-    loops.clear_row(total)
-    for row in range(index * STRETCH_ROWS, (index + 1) * STRETCH_ROWS):
-        loops.add(total, changes_at(coarse, row), total, ROW)
+    for row in range(1, TILE_ROWS):
+        changes_at(coarse, tile * TILE_ROWS + row)
+    return changes_at(coarse, tile * TILE_ROWS)
+
+
+cdef void total_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef const Coarse* coarse = <Coarse*> context
+    coarse.before[index + 1] = loops.weigh(changes_in(coarse, index), 0, TILE).taken
 
 
 cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts, Py_ssize_t start, Py_ssize_t stop,
@@ -193,25 +198,23 @@ cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts
     """Levels ROW_LEVELS + 1 to `levels`, for the bins from `start` to `stop`. `room` is a double for each of those to
     keep the changes in, or NULL. Check `stopped` before using the result, and release its memory either way."""
     cdef Line line = line_of(counts, start, stop, power_of_two(levels - ROW_LEVELS), team)
-    cdef Py_ssize_t stretch, stretches = pieces(line.count, STRETCH_ROWS), own_rows = line.count * (room == NULL)
-    cdef Coarse coarse = Coarse(line.count, room, NULL, NULL, NULL,
-                                allocate(team, (1 + stretches + own_rows) * ROW + pieces(line.count, 8)))
+    cdef Py_ssize_t tile, tiles = pieces(stop - start, TILE), own = (tiles if room == NULL else 1) * TILE
+    cdef double* memory = allocate(team, own + 2 * tiles + 1)
+    cdef Coarse coarse = Coarse(tiles * TILE_ROWS, room, NULL, NULL, NULL, memory)
     if not stopped(team):
-        coarse.last_changes, coarse.before = coarse.memory, coarse.memory + ROW
-        coarse.changes = coarse.before + stretches * ROW if room == NULL else room
-        coarse.cleared = <unsigned char*> (coarse.before + (stretches + own_rows) * ROW)
-        memset(coarse.cleared, False, line.count)
+        coarse.changes = memory if room == NULL else room
+        coarse.last_changes, coarse.before = memory + own - TILE, memory + own
+        coarse.cleared = <unsigned char*> (coarse.before + tiles + 1)
+        memset(coarse.cleared, False, coarse.count)
         spread_levels(policy, &line, &coarse, team)
-        for_each(team, stretches - 1, 0.5 * STRETCH_ROWS * ROW, 0, total_stretch, &coarse)
-    for stretch in range(0 if stopped(team) else stretches - 1):
-        room = coarse.before + stretch * ROW
-        loops.add(room + ROW, room, room + ROW, ROW)
+        for_each(team, tiles, 0.5 * TILE, 0, total_tile, &coarse)
+    for tile in range(0 if stopped(team) else tiles):
+        coarse.before[tile + 1] += coarse.before[tile]
     release_line(&line)
     return coarse
 
 
-cdef void advance(const Coarse* coarse, Py_ssize_t first_row, Py_ssize_t rows, double* estimates) noexcept nogil:
-    """Find the estimates in some rows, from those in the row before `estimates`."""
-    cdef Py_ssize_t row
-    for row in range(rows):
-        loops.add(estimates + (row - 1) * ROW, changes_at(coarse, first_row + row), estimates + row * ROW, ROW)
+cdef const double* read_coarse(const Coarse* coarse, Py_ssize_t tile, double* scratch) noexcept nogil:
+    """A tile's estimate. It takes two tiles and two rows of scratch."""
+    scratch[TILE] = loops.scan(changes_in(coarse, tile), 0, coarse.before[tile], scratch + TILE + ROW, scratch, TILE)
+    return scratch + 1

@@ -32,7 +32,7 @@ cdef struct Levels:
 cdef Py_ssize_t scratch_for(Py_ssize_t span, int count, bint sized) noexcept nogil
 cdef Levels lay_out(const Policy* policy, int count, Py_ssize_t length, Py_ssize_t margin, Py_ssize_t span,
                     bint sized, double* scratch) noexcept nogil
-cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil
+cdef bint smooth_window(Levels* levels, bint is_top) noexcept nogil
 cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil
 
 

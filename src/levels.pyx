@@ -74,7 +74,7 @@ cdef inline Details details_of(const Levels* levels, int level, Py_ssize_t first
     return Details(levels.lefts + at + first, levels.rights + at + first, marks)
 
 
-cdef inline void compare(const Levels* levels, int level, Py_ssize_t first, Py_ssize_t stop,
+cdef inline bint compare(const Levels* levels, int level, Py_ssize_t first, Py_ssize_t stop,
                          bint sparse) noexcept nogil:
     cdef Py_ssize_t shift = power_of_two(level)
     cdef Rule rule = rule_at(levels.policy, level + 1)
@@ -84,7 +84,7 @@ cdef inline void compare(const Levels* levels, int level, Py_ssize_t first, Py_s
     if levels.sizes.finest != NULL:
         blocks.left_sizes = rung(&levels.sizes, level) + first
         blocks.right_sizes = blocks.left_sizes + shift
-    loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + first, &details, stop - first)
+    return loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + first, &details, stop - first)
 
 
 cdef inline void start_from_top(const Levels* levels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -101,27 +101,33 @@ cdef inline void descend(Levels* levels, int level, Py_ssize_t first, Py_ssize_t
     levels.estimates -= power_of_two(level)
 
 
-cdef void smooth_window(Levels* levels, bint is_top) noexcept nogil:
-    """Find the estimates on [0, length). With reach = 2^count, this needs the finest sums on
-    [−reach, length + reach) and, unless this is the top, the estimates from above on [−reach, length)."""
+cdef bint smooth_window(Levels* levels, bint is_top) noexcept nogil:
+    """Find the estimates on [0, length), from the finest sums within 2^count of there. Unless the last level is the top,
+    they are only what the details add, and are not written if no detail is kept. Returns whether they are written."""
     cdef Py_ssize_t shift, first, stop, reach = power_of_two(levels.count), back = -reach
     cdef double* top = levels.estimates
+    cdef bint kept = False
     cdef int level
     for level in range(levels.count):
         shift = power_of_two(level)
         first, stop = first_comparison(shift, reach), levels.length + reach - 2 * shift
         climb(&levels.sums, level, shift, -reach, first)
-        compare(levels, level, first, levels.length, True)
+        kept |= compare(levels, level, first, levels.length, True)
         climb(&levels.sums, level, shift, levels.length, stop)
         climb(&levels.sizes, level, shift, -reach, stop)
     if is_top:
         start_from_top(levels, -reach, levels.length)
+    elif kept:
+        memset(top - reach, 0, (reach + levels.length) * sizeof(double))
+    else:
+        return False
     while back < levels.length:
         levels.estimates, stop = top, min(back + WAVE, levels.length)
         for level in range(levels.count - 1, -1, -1):
             shift = power_of_two(level)
             descend(levels, level, first_comparison(shift, reach), max(back, -shift), stop, True)
         back = stop
+    return True
 
 
 cdef inline Py_ssize_t first_comparison(Py_ssize_t shift, Py_ssize_t reach) noexcept nogil:

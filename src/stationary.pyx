@@ -5,20 +5,18 @@ ones by `levels`, in tiles that fit the cache. The cut depends on the length and
 number of threads.
 """
 
-from libc.string cimport memcpy
-
-from haarlr._kernels.coarse cimport STRETCH_ROWS, Coarse, advance, smooth_coarse
+from haarlr._kernels.coarse cimport Coarse, read_coarse, smooth_coarse
 from haarlr._kernels.levels cimport Levels, lay_out, scratch_for, smooth_circle, smooth_window
 from haarlr._kernels.series cimport MIRRORED, Run, draw_together, read_counts, view_counts, window, write
 from haarlr._kernels.team cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
-from haarlr._kernels.vector cimport ROW, ROW_LEVELS, loops
+from haarlr._kernels.vector cimport ROW, ROW_LEVELS, TILE_ROWS, loops
 from haarlr._kernels.whole cimport smooth_whole
 
 cdef enum:
     SHORT = 4096        # a series this short is one tile
     FEW_LEVELS = 12     # so few are all done as fine ones
-    TILE = 1024
-    STRETCH = STRETCH_ROWS * ROW
+    TILE = TILE_ROWS * ROW
+    COARSE_ROOM = 2 * (TILE + ROW)
     SEGMENT = 1 << 19   # with a limit on the levels, a long series is done this many bins at a time
 
 
@@ -37,10 +35,11 @@ cdef struct Segment:
     Coarse coarse
 
 
-cdef void write_estimate(const Job* job, const Levels* levels, Py_ssize_t start) noexcept nogil:
-    cdef double* estimate = window(job.out, start, levels.estimates)
-    loops.limit(levels.estimates, 0, job.policy.low, job.policy.high, estimate, levels.length)
-    write(job.out, start, levels.length, estimate)
+cdef void write_estimate(const Job* job, const double* values, Py_ssize_t start, Py_ssize_t count,
+                         double* spare) noexcept nogil:
+    cdef double* estimate = window(job.out, start, spare)
+    loops.limit(values, 0, job.policy.low, job.policy.high, estimate, count)
+    write(job.out, start, count, estimate)
 
 
 cdef inline Py_ssize_t span_of(const Job* job) noexcept nogil:
@@ -63,33 +62,29 @@ cdef void smooth_tile(void* context, Py_ssize_t index, double* scratch, Team* te
     cdef const Job* job = <Job*> context
     cdef Levels levels = read_tile(job, index * job.tile, scratch)
     smooth_window(&levels, True)
-    write_estimate(job, &levels, index * job.tile)
+    write_estimate(job, levels.estimates, index * job.tile, levels.length, levels.estimates)
 
 
-cdef void smooth_stretch(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    """The tiles of a stretch go in order, each handing its last row of coarse estimates to the next."""
+cdef void finish_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """Add the fine details that are kept, if there are any, to the coarse estimate."""
     cdef const Segment* segment = <Segment*> context
     cdef const Job* job = &segment.job
-    cdef Py_ssize_t rows, at = index * STRETCH
-    cdef Levels levels
-    memcpy(scratch, segment.coarse.before + index * ROW, ROW * sizeof(double))
-    while at < min((index + 1) * STRETCH, job.stop - job.start):
-        levels = read_tile(job, job.start + at, scratch + ROW)
-        rows = pieces(levels.length, ROW)
-        memcpy(levels.estimates - ROW, scratch, ROW * sizeof(double))
-        advance(&segment.coarse, at // ROW, rows, levels.estimates)
-        memcpy(scratch, levels.estimates + (rows - 1) * ROW, ROW * sizeof(double))
-        smooth_window(&levels, False)
-        write_estimate(job, &levels, job.start + at)
-        at += TILE
+    cdef Levels levels = read_tile(job, job.start + index * TILE, scratch + COARSE_ROOM)
+    cdef bint detailed = job.counts.sized or loops.might_keep_fine(
+        &job.policy.rule, levels.sums.finest - ROW, levels.length + 2 * ROW, segment.coarse.changes + index * TILE)
+    cdef const double* estimate = read_coarse(&segment.coarse, index, scratch)
+    if detailed and smooth_window(&levels, False):
+        loops.add(levels.estimates, estimate, levels.estimates, levels.length)
+        estimate = levels.estimates
+    write_estimate(job, estimate, job.start + index * TILE, levels.length, scratch)
 
 
 cdef void smooth_segment(Job job, int levels, Team* team) noexcept nogil:
     """Where it can, the output holds the coarse levels' result until the fine ones replace it."""
     cdef Segment segment = Segment(job, smooth_coarse(job.policy, levels, job.counts, job.start, job.stop,
                                                       window(job.out, job.start, NULL), team))
-    for_each(team, pieces(job.stop - job.start, STRETCH), 8.0 * STRETCH,
-             ROW + scratch_for(span_of(&job), ROW_LEVELS, job.counts.sized), smooth_stretch, &segment)
+    for_each(team, pieces(job.stop - job.start, TILE), 4.0 * TILE,
+             COARSE_ROOM + scratch_for(span_of(&job), ROW_LEVELS, job.counts.sized), finish_tile, &segment)
     release(segment.coarse.memory)
 
 
@@ -117,7 +112,7 @@ cdef void smooth_short(const Job* job, Team* team) noexcept nogil:
     cdef Levels levels = lay_out(job.policy, job.fine_levels, n, margin, span, job.counts.sized, scratch)
     read_counts(job.counts, 0, n, levels.sums.finest, levels.sizes.finest)
     smooth_circle(&levels, job.counts.values.ends == MIRRORED or n == 1)
-    write_estimate(job, &levels, 0)
+    write_estimate(job, levels.estimates, 0, n, levels.estimates)
     release(scratch)
 
 

@@ -8,7 +8,7 @@ cdef extern from "vector/loops.h" nogil:
         HAAR, FISZ, LRH, BINOMIAL_TREE
         HARD, SOFT, DROP, STABILIZE
         INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
-        CHUNK, ROW_LEVELS, ROW, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
+        CHUNK, ROW_LEVELS, ROW, TILE_ROWS, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
 
     ctypedef struct Rule:
@@ -66,7 +66,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
         void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
-        void (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
+        bint (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
         void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
         Peeled (*weigh)(const double*, double, ptrdiff_t) noexcept nogil
@@ -84,6 +84,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*extend_sums)(float*, ptrdiff_t, ptrdiff_t, int) noexcept nogil
         void (*second_differences)(const float*, ptrdiff_t, double, double*, ptrdiff_t) noexcept nogil
         void (*fold_changes)(uint32_t*, ptrdiff_t, ptrdiff_t, int, double, double*) noexcept nogil
+        bint (*might_keep_fine)(const Rule*, const double*, ptrdiff_t, const double*) noexcept nogil
         void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
         void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
                              ptrdiff_t) noexcept nogil

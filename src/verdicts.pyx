@@ -13,7 +13,7 @@ from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release
 from haarlr._kernels.vector cimport ALL_DROPPED, DROP, ROW, SOME_KEPT, STABILIZE, Range, loops
 
 cdef enum:
-    TILE = 512  # rows
+    TILE = 128  # rows
 
 
 cdef inline void record(const Rows* rows, Py_ssize_t row, double total, Range wander) noexcept nogil:
@@ -34,31 +34,31 @@ cdef inline void copy_row(const Rows* rows, Py_ssize_t source, bint backwards, P
     record(rows, row, rows.totals[source], Range(-high, -low) if backwards else Range(low, high))
 
 
-cdef bint copy_image(const Line* line, Py_ssize_t row) noexcept nogil:
-    """A row past the ends of a whole series may be one of its own rows again, forwards or backwards."""
-    cdef Py_ssize_t at = row * ROW, n = line.values.prefix.n, period = n * (1 + line.values.prefix.mirrored)
-    while not 0 <= at < period:
-        at += period if at < 0 else -period
-    cdef bint backwards = at >= n
-    at = period - at - ROW if backwards else at
-    if line.offset or at < 0 or at % ROW:
-        return False
-    copy_row(&line.values.rows, at // ROW, backwards, row)
-    if line.sized:
-        copy_row(&line.sizes.rows, at // ROW, backwards, row)
-    return True
+cdef void measure_lap(const Line* line, Py_ssize_t lap, Py_ssize_t start, Py_ssize_t stop,
+                      double* scratch) noexcept nogil:
+    """The rows that begin in an image of the bins from `start` to `stop`. Lap 0 is the bins themselves. A row of another
+    lap that is one of those again, forwards or backwards, is copied."""
+    cdef Py_ssize_t row, at, n = line.values.prefix.n, origin = lap * n - line.offset + line.reach * ROW
+    cdef bint backwards = line.values.prefix.mirrored and lap % 2
+    cdef Py_ssize_t first = origin + (n - stop if backwards else start)
+    for row in range(pieces(max(first, 0), ROW), min(pieces(max(first + stop - start, 0), ROW), line.count + 2 * line.reach)):
+        at = origin + n - (row + 1) * ROW if backwards else row * ROW - origin
+        if lap == 0 or at % ROW or at < start:
+            measure_row(line, row - line.reach, scratch)
+            continue
+        copy_row(&line.values.rows, at // ROW, backwards, row - line.reach)
+        if line.sized:
+            copy_row(&line.sizes.rows, at // ROW, backwards, row - line.reach)
 
 
-cdef void measure_inside(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+cdef void measure_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    """The rows past the ends are images of those within, so each is measured while its bins are in the cache."""
     cdef const Line* line = <Line*> context
-    measure_row(line, index, scratch)
-
-
-cdef void measure_outside(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    cdef const Line* line = <Line*> context
-    cdef Py_ssize_t row = index - line.reach + (line.count if index >= line.reach else 0)
-    if not copy_image(line, row):
-        measure_row(line, row, scratch)
+    cdef Py_ssize_t lap, start = index * TILE * ROW, stop = min(start + TILE * ROW, line.values.prefix.n)
+    measure_lap(line, 0, start, stop, scratch)
+    for lap in range(1, 4):
+        measure_lap(line, lap, start, stop, scratch)
+        measure_lap(line, -lap, start, stop, scratch)
 
 
 cdef Quantity quantity_of(const Line* line, const Counts* counts, bint of_sizes, Py_ssize_t start,
@@ -84,8 +84,7 @@ cdef Line line_of(const Counts* counts, Py_ssize_t start, Py_ssize_t stop, Py_ss
     line.values = quantity_of(&line, counts, False, start, team)
     if line.sized:
         line.sizes = quantity_of(&line, counts, True, start, team)
-    for_each(team, line.count, ROW, 2 * ROW, measure_inside, &line)
-    for_each(team, 2 * reach, ROW // 2, 2 * ROW, measure_outside, &line)
+    for_each(team, pieces(line.values.prefix.n, TILE * ROW), 1.5 * TILE * ROW, 2 * ROW, measure_tile, &line)
     return line
 
 

@@ -173,14 +173,14 @@ static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, d
         run = at_most(count - at, CHUNK);                                                      \
         int kept = (!details->marks || (streak > 1 && streak % 4) || (might_keep)) && (keep);  \
         if (details->marks) details->marks[at / CHUNK] = kept ? SOME_KEPT : ALL_DROPPED;       \
-        streak = kept ? streak + 1 : 0;                                                        \
+        streak = kept ? streak + 1 : 0, any |= kept;                                           \
     }
 
-/* The way up: write the pooled sums and the details that are kept. */
-static void compare(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count) {
+/* The way up: write the pooled sums and the details that are kept. Returns whether any may be. */
+static int compare(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count) {
     const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes;
     double *lefts = details->lefts, *rights = details->rights, scale = 0.25 / square(blocks->size);
-    int hard = rule->action == HARD;
+    int hard = rule->action == HARD, any = 0;
     if (hard && rule->family == POISSON && !a) {
         Margins m = margins_of(rule);
         EACH_CHUNK(screen_poisson(m, l + at, r + at, sums + at, run),
@@ -200,6 +200,7 @@ static void compare(const Rule *rule, const Blocks *blocks, double *sums, const 
                                    : screen_poisson(m, l + at, r + at, sums + at, run)),
                    keep_any(rule, blocks, at, sums, lefts, rights, run))
     }
+    return any;
 }
 
 INLINE void store_zeros(const Details *details, ptrdiff_t chunk) {

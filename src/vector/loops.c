@@ -15,6 +15,7 @@
 #include "rows.h"
 #include "tiles.h"
 #include "whole.h"
+#include "fine.h"
 
 #define JOIN(a, b) a##b
 #define TABLE(name) JOIN(haarlr_loops_, name)
@@ -26,6 +27,7 @@ const Loops TABLE(INSTRUCTION_SET) = {
     weigh, peel, scan, running_sums, block_sums, clear_row, move, move_block_sums,
     wander, judge,
     whole_level, extend_sums, second_differences, fold_changes,
+    might_keep_fine,
     analyse, synthesize,
     block_means, recode_blocks,
     likelihoods, score, posterior,

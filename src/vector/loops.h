@@ -14,7 +14,7 @@ enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
 enum { CHUNK = 256 };                                           /* see levels.h */
-enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS };                 /* see coarse.pyx */
+enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS, TILE_ROWS = 8 };  /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see tiles.h */
@@ -90,7 +90,7 @@ typedef struct {
                          const double *parents, double *children, ptrdiff_t count);
 
     /* levels.h */
-    void (*compare)(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count);
+    int (*compare)(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count);
     void (*descend)(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop);
     void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
 
@@ -115,6 +115,9 @@ typedef struct {
     void (*extend_sums)(float *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored);
     void (*second_differences)(const float *sums, ptrdiff_t lag, double scale, double *out, ptrdiff_t n);
     void (*fold_changes)(uint32_t *changes, ptrdiff_t n, ptrdiff_t reach, int mirrored, double scale, double *out);
+
+    /* fine.h */
+    int (*might_keep_fine)(const Rule *rule, const double *values, ptrdiff_t count, const double *needed_next);
 
     /* pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,

@@ -11,12 +11,16 @@ INLINE NarrowMargins narrowed(Margins m, double largest_sum) {
     return (NarrowMargins){(float)(m.t2 * (1 + rounding)), (float)m.least, (float)(m.keeps * (1 - rounding)), (float)band};
 }
 
-/* L − R for the comparison centred at c, and its slack less the margin that keeps it. */
+/* The slack less the margin that keeps a detail, for s = L + R and d = L − R. */
+INLINE float narrow_slack(NarrowMargins m, float s, float d) {
+    return multiply_add_32(-d, d, multiply_add_32(m.t2, s > m.least ? s : m.least, -m.keeps));
+}
+
+/* L − R, and that slack, for the comparison centred at c. */
 INLINE float difference_at(const float *c, ptrdiff_t h) { return multiply_add_32(2, c[0], -(c[-h] + c[h])); }
 
 INLINE float room_at(NarrowMargins m, const float *c, ptrdiff_t h) {
-    float s = c[h] - c[-h], d = difference_at(c, h);
-    return multiply_add_32(-d, d, multiply_add_32(m.t2, s > m.least ? s : m.least, -m.keeps));
+    return narrow_slack(m, c[h] - c[-h], difference_at(c, h));
 }
 
 /* Its sign bit tells a comparison that is neither sure to be kept nor sure to be dropped. */
