@@ -9,7 +9,7 @@ cdef struct Coarse:
     double* changes
     double* last_changes    # the last tile, which may be partly past the end, is kept apart
     unsigned char* cleared  # for each row, whether its changes have been set
-    double* before          # for each tile, the estimate at the bin before it
+    double* totals          # the estimate before each row; until the end, its change over the row before
     double* memory
 
 

@@ -43,15 +43,15 @@ cdef struct Level:
     double per_bin              # 1 over the bins in a block
     Py_ssize_t strips
     Py_ssize_t steps
-    double* openings            # for each strip of columns, what its blocks add to the row before the first
+    double* openings            # for each strip of columns, the sum of its pieces' openings
 
 
 cdef struct Piece:
     const Level* level
     Py_ssize_t first_row
     Py_ssize_t stop_row
-    double* opening
     double* scratch
+    double opening              # what its blocks add to the estimate at the bin before the first
 
 
 cdef enum:
@@ -69,18 +69,25 @@ cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept no
     return changes
 
 
-cdef inline double* gaining(const Piece* piece, Py_ssize_t row) noexcept nogil:
-    """Where to add u for the blocks that start in a row."""
-    if piece.first_row <= row < piece.stop_row:
-        return changes_at(piece.level.coarse, row)
-    return piece.opening if -piece.level.k <= row < 0 == piece.first_row else piece.scratch + UNWANTED * ROW
+cdef inline bint owns(const Piece* piece, Py_ssize_t row) noexcept nogil:
+    return piece.first_row <= row < piece.stop_row
 
 
-cdef inline double* losing(const Piece* piece, Py_ssize_t row) noexcept nogil:
-    """And where to take it off again."""
-    if piece.first_row <= row + piece.level.k < piece.stop_row:
-        return changes_at(piece.level.coarse, row + piece.level.k)
-    return piece.scratch + (UNWANTED + 1) * ROW
+cdef inline void spread(Piece* piece, Py_ssize_t row, const double* terms, double weight) noexcept nogil:
+    """Add `weight` times the terms to u, for the blocks that start in a row. Without terms, they are the blocks' sums."""
+    cdef const Line* line = piece.level.line
+    cdef const Coarse* coarse = piece.level.coarse
+    cdef Py_ssize_t k = piece.level.k
+    cdef double* gaining = changes_at(coarse, row) if owns(piece, row) else piece.scratch + UNWANTED * ROW
+    cdef double* losing = changes_at(coarse, row + k) if owns(piece, row + k) else piece.scratch + (UNWANTED + 1) * ROW
+    cdef double total = (loops.move(terms, weight, gaining, losing) if terms != NULL else
+                         loops.move_block_sums(&line.values.prefix, line.offset + row * ROW, k * ROW, weight, gaining, losing))
+    if owns(piece, row):
+        coarse.totals[row + 1] += total
+    if owns(piece, row + k):
+        coarse.totals[row + k + 1] -= total
+    if -k <= row < 0 == piece.first_row:
+        piece.opening += total
 
 
 cdef inline Blocks read_blocks(const Piece* piece, Py_ssize_t row, int sides) noexcept nogil:
@@ -95,26 +102,25 @@ cdef inline Blocks read_blocks(const Piece* piece, Py_ssize_t row, int sides) no
     return Blocks(piece.scratch, piece.scratch + RIGHT * ROW, sizes, piece.scratch + RIGHT_SIZES * ROW, width)
 
 
-cdef inline void spread_means(const Piece* piece, Py_ssize_t row, double weight) noexcept nogil:
-    cdef const Level* level = piece.level
+cdef inline void spread_means(Piece* piece, Py_ssize_t row, double weight) noexcept nogil:
+    cdef double per_bin = piece.level.per_bin
     cdef Blocks blocks
-    if level.line.sized:
+    if piece.level.line.sized:
         blocks = read_blocks(piece, row, 1)
         loops.rates(blocks.left, blocks.left_sizes, 1, piece.scratch, ROW)
-        loops.move(piece.scratch, weight * level.per_bin, gaining(piece, row), losing(piece, row))
+        spread(piece, row, piece.scratch, weight * per_bin)
     else:
-        loops.move_block_sums(&level.line.values.prefix, level.line.offset + row * ROW, level.k * ROW,
-                              weight * level.per_bin * level.per_bin, gaining(piece, row), losing(piece, row))
+        spread(piece, row, NULL, weight * per_bin * per_bin)
 
 
-cdef void spread_details(const Piece* piece, Py_ssize_t row) noexcept nogil:
+cdef void spread_details(Piece* piece, Py_ssize_t row) noexcept nogil:
     cdef Blocks blocks = read_blocks(piece, row, 2)
     cdef unsigned char mark
     cdef double* lefts = piece.scratch + LEFT_DETAILS * ROW
     cdef Details details = Details(lefts, lefts + ROW * piece.level.line.sized, &mark)
     if loops.compare(&piece.level.rule, &blocks, piece.scratch + POOLED * ROW, &details, ROW):
-        loops.move(details.lefts, 1, gaining(piece, row), losing(piece, row))
-        loops.move(details.rights, -1, gaining(piece, row + piece.level.k), losing(piece, row + piece.level.k))
+        spread(piece, row, details.lefts, 1)
+        spread(piece, row + piece.level.k, details.rights, -1)
 
 
 cdef inline bint are_quiet(const Level* level, Py_ssize_t row) noexcept nogil:
@@ -126,7 +132,7 @@ cdef inline bint are_quiet(const Level* level, Py_ssize_t row) noexcept nogil:
     return as_left == as_right == within and (within == ALL_DROPPED * EIGHT_TIMES or within == ALL_KEPT * EIGHT_TIMES)
 
 
-cdef inline void spread_row(const Piece* piece, Py_ssize_t row) noexcept nogil:
+cdef inline void spread_row(Piece* piece, Py_ssize_t row) noexcept nogil:
     cdef const Level* level = piece.level
     cdef int halves = ((level.above[row] == ALL_KEPT) + (level.above[row - level.k] == ALL_KEPT)
                        - 2 * (level.within[row] == ALL_KEPT))
@@ -140,8 +146,7 @@ cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* t
     """A piece starts two steps early, at the first comparisons that reach it."""
     cdef const Level* level = <Level*> context
     cdef Py_ssize_t k = level.k, strip = index % level.strips, first_row = index // level.strips * level.steps * k
-    cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count),
-                          level.openings + strip * ROW, scratch)
+    cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count), scratch, 0)
     cdef Py_ssize_t row, group, start = first_row - 2 * k + strip * COLUMNS
     loops.clear_row(scratch + UNWANTED * ROW)
     loops.clear_row(scratch + (UNWANTED + 1) * ROW)
@@ -150,19 +155,21 @@ cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* t
             for row in range(group, group if are_quiet(level, group) else min(group + 8, piece.stop_row)):
                 spread_row(&piece, row)
         start += max(k, <Py_ssize_t> COLUMNS)
+    if first_row == 0:
+        level.openings[strip] += piece.opening
 
 
 cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* coarse, Team* team) noexcept nogil:
     cdef Py_ssize_t strip, strips = pieces(line.reach, COLUMNS), margin = 3 * line.reach, room = margin + line.count + 8
-    cdef double* memory = allocate(team, strips * ROW + pieces(2 * room, 8))
+    cdef double* memory = allocate(team, strips + pieces(2 * room, 8))
     if memory == NULL:
         return
-    cdef unsigned char* above = <unsigned char*> (memory + strips * ROW) + margin
+    cdef unsigned char* above = <unsigned char*> (memory + strips) + margin
     cdef unsigned char* within = above + room
     cdef Level level
     cdef Py_ssize_t columns, k = 1
     cdef int number = ROW_LEVELS
-    memset(memory, 0, strips * ROW * sizeof(double))
+    memset(memory, 0, strips * sizeof(double))
     memset(above - margin, ALL_DROPPED, 2 * room)
     while k <= line.reach and not stopped(team):
         columns = min(k, <Py_ssize_t> COLUMNS)
@@ -175,22 +182,9 @@ cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* co
         for_each(team, level.strips * pieces(line.count, k * level.steps),
                  20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_ROWS * ROW, spread_piece, &level)
         above, within, k, number = within, above, 2 * k, number + 1
-    coarse.before[0] = 0
     for strip in range(strips):
-        coarse.before[0] += loops.weigh(memory + strip * ROW, 0, ROW).taken
+        coarse.totals[0] += memory[strip]
     release(memory)
-
-
-cdef const double* changes_in(const Coarse* coarse, Py_ssize_t tile) noexcept nogil:
-    cdef Py_ssize_t row
-    for row in range(1, TILE_ROWS):
-        changes_at(coarse, tile * TILE_ROWS + row)
-    return changes_at(coarse, tile * TILE_ROWS)
-
-
-cdef void total_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
-    cdef const Coarse* coarse = <Coarse*> context
-    coarse.before[index + 1] = loops.weigh(changes_in(coarse, index), 0, TILE).taken
 
 
 cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts, Py_ssize_t start, Py_ssize_t stop,
@@ -198,23 +192,26 @@ cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts
     """Levels ROW_LEVELS + 1 to `levels`, for the bins from `start` to `stop`. `room` is a double for each of those to
     keep the changes in, or NULL. Check `stopped` before using the result, and release its memory either way."""
     cdef Line line = line_of(counts, start, stop, power_of_two(levels - ROW_LEVELS), team)
-    cdef Py_ssize_t tile, tiles = pieces(stop - start, TILE), own = (tiles if room == NULL else 1) * TILE
-    cdef double* memory = allocate(team, own + 2 * tiles + 1)
-    cdef Coarse coarse = Coarse(tiles * TILE_ROWS, room, NULL, NULL, NULL, memory)
+    cdef Py_ssize_t row, tiles = pieces(stop - start, TILE), rows = tiles * TILE_ROWS
+    cdef Py_ssize_t own = (tiles if room == NULL else 1) * TILE, kept = 1 + rows + pieces(rows, 8)
+    cdef double* memory = allocate(team, own + kept)
+    cdef Coarse coarse = Coarse(rows, room, NULL, NULL, NULL, memory)
     if not stopped(team):
+        memset(memory + own, 0, kept * sizeof(double))
         coarse.changes = memory if room == NULL else room
-        coarse.last_changes, coarse.before = memory + own - TILE, memory + own
-        coarse.cleared = <unsigned char*> (coarse.before + tiles + 1)
-        memset(coarse.cleared, False, coarse.count)
+        coarse.last_changes, coarse.totals = memory + own - TILE, memory + own
+        coarse.cleared = <unsigned char*> (coarse.totals + rows + 1)
         spread_levels(policy, &line, &coarse, team)
-        for_each(team, tiles, 0.5 * TILE, 0, total_tile, &coarse)
-    for tile in range(0 if stopped(team) else tiles):
-        coarse.before[tile + 1] += coarse.before[tile]
+        for row in range(rows):
+            coarse.totals[row + 1] += coarse.totals[row]
     release_line(&line)
     return coarse
 
 
 cdef const double* read_coarse(const Coarse* coarse, Py_ssize_t tile, double* scratch) noexcept nogil:
     """A tile's estimate. It takes two tiles and two rows of scratch."""
-    scratch[TILE] = loops.scan(changes_in(coarse, tile), 0, coarse.before[tile], scratch + TILE + ROW, scratch, TILE)
+    cdef Py_ssize_t row, first = tile * TILE_ROWS
+    for row in range(first + 1, first + TILE_ROWS):
+        changes_at(coarse, row)
+    scratch[TILE] = loops.scan(changes_at(coarse, first), 0, coarse.totals[first], scratch + TILE + ROW, scratch, TILE)
     return scratch + 1

@@ -75,8 +75,8 @@ cdef extern from "vector/loops.h" nogil:
         void (*running_sums)(const Prefix*, ptrdiff_t, double*) noexcept nogil
         void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void (*clear_row)(double*) noexcept nogil
-        void (*move)(const double*, double, double*, double*) noexcept nogil
-        void (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double, double*, double*) noexcept nogil
+        double (*move)(const double*, double, double*, double*) noexcept nogil
+        double (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double, double*, double*) noexcept nogil
         Range (*wander)(const double*, const double*) noexcept nogil
         void (*judge)(const Rule*, const Rows*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*,
                       ptrdiff_t) noexcept nogil

@@ -14,7 +14,7 @@ enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
 enum { CHUNK = 256 };                                           /* see levels.h */
-enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS, TILE_ROWS = 8 };  /* see coarse.pyx */
+enum { ROW_LEVELS = 8, ROW = 1 << ROW_LEVELS, TILE_ROWS = 4 };  /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see tiles.h */
@@ -101,9 +101,9 @@ typedef struct {
     void (*running_sums)(const Prefix *prefix, ptrdiff_t start, double *out);
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
     void (*clear_row)(double *row);
-    void (*move)(const double *values, double weight, double *plus, double *minus);
-    void (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
-                            double *minus);
+    double (*move)(const double *values, double weight, double *plus, double *minus);
+    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
+                              double *minus);
 
     /* rows.h */
     Range (*wander)(const double *sums, const double *sizes);

@@ -6,6 +6,8 @@
 /* Adding and subtracting a much larger `rounder` rounds a value to the rounder's last place. */
 INLINE double rounded(double value, double rounder) { return value + rounder - rounder; }
 
+INLINE double add_lanes(const double *v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
+
 /* The total of the rounded values, and the total size of what rounding leaves of them. */
 static Peeled weigh(const double *values, double rounder, ptrdiff_t count) {
     double taken[CHAINS] = {0}, left[CHAINS] = {0};
@@ -13,8 +15,7 @@ static Peeled weigh(const double *values, double rounder, ptrdiff_t count) {
         double part = rounded(values[start + i], rounder);
         taken[i] += part, left[i] += fabs(values[start + i] - part);
     }
-    for (int half = CHAINS / 2; half; half /= 2) EACH(i, half) taken[i] += taken[i + half], left[i] += left[i + half];
-    return (Peeled){taken[0], left[0]};
+    return (Peeled){add_lanes(taken) + add_lanes(taken + LANES), add_lanes(left) + add_lanes(left + LANES)};
 }
 
 /* What rounding leaves of the values. `rest` may be the same array. */
@@ -58,25 +59,31 @@ INLINE Place place_of(const Prefix *prefix, ptrdiff_t position) {
  * another. */
 enum { STORE, ADD, MOVE };
 
-INLINE void use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
-                            double offset, double weight, double *restrict out, double *restrict minus) {
-    EACH(i, ROW) {
+/* For MOVE, returns the total that is moved. */
+INLINE double use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
+                              double offset, double weight, double *restrict out, double *restrict minus) {
+    double totals[LANES] = {0};
+    for (ptrdiff_t at = 0; at < ROW; at += LANES) UNROLL_LAST EACH(lane, LANES) {
+        ptrdiff_t i = at + lane;
         double first = start_direction ? start_direction * start[start_direction * i] : 0;
         double sum = stop_direction * stop[stop_direction * i] - first + offset;
         out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
-        if (use == MOVE) minus[i] = multiply_add(-weight, sum, minus[i]);
+        if (use == MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), totals[lane] += sum;
     }
+    return weight * add_lanes(totals);
 }
 
-INLINE void use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, double weight,
-                     double *out, double *minus) {
+INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, double weight,
+                       double *out, double *minus) {
     const double *c = prefix->parts[part], *stop = c + to.at, *start = c + from.at;
     double offset = (to.firsts - from.firsts) * c[0] + (to.lasts - from.lasts) * c[prefix->n];
     if (!sliding) offset -= from.direction * start[0];
-    if (to.direction > 0 && from.direction > 0) use_differences(use, stop, 1, start, sliding, offset, weight, out, minus);
-    else if (to.direction > 0) use_differences(use, stop, 1, start, -sliding, offset, weight, out, minus);
-    else if (from.direction > 0) use_differences(use, stop, -1, start, sliding, offset, weight, out, minus);
-    else use_differences(use, stop, -1, start, -sliding, offset, weight, out, minus);
+    if (to.direction > 0) {
+        return from.direction > 0 ? use_differences(use, stop, 1, start, sliding, offset, weight, out, minus)
+                                  : use_differences(use, stop, 1, start, -sliding, offset, weight, out, minus);
+    }
+    return from.direction > 0 ? use_differences(use, stop, -1, start, sliding, offset, weight, out, minus)
+                              : use_differences(use, stop, -1, start, -sliding, offset, weight, out, minus);
 }
 
 INLINE void sum_parts(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
@@ -97,14 +104,16 @@ static void block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, d
 
 static void clear_row(double *row) { EACH(i, ROW) row[i] = 0; }
 
-/* Add a row of values times `weight` to one row, and take it from another. */
-static void move(const double *values, double weight, double *restrict plus, double *restrict minus) {
-    use_differences(MOVE, values, 1, NULL, 0, -0.0, weight, plus, minus);
+/* Add a row of values times `weight` to one row, and take it from another. Returns its total. */
+static double move(const double *values, double weight, double *restrict plus, double *restrict minus) {
+    return use_differences(MOVE, values, 1, NULL, 0, -0.0, weight, plus, minus);
 }
 
 /* `block_sums` and `move` in one. */
-static void move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
-                            double *minus) {
+static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
+                              double *minus) {
     Place from = place_of(prefix, start), to = place_of(prefix, start + width);
-    EACH(part, prefix->count) use_part(MOVE, prefix, (int)part, from, to, 1, weight, plus, minus);
+    double total = 0;
+    for (int part = 0; part < prefix->count; part++) total += use_part(MOVE, prefix, part, from, to, 1, weight, plus, minus);
+    return total;
 }
