@@ -106,7 +106,7 @@ def keeps_container(function: Any = None, /, *, lazy: bool = True) -> Any:
 
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
-        if args and type(args[0]) is np.ndarray:
+        if args and isinstance(args[0], np.ndarray):
             return function(*args, **kwargs)
         options = dict(signature.bind(*args, **kwargs).arguments)
         x, label = unlabel(name, options.pop(name), options)

@@ -151,7 +151,7 @@ class Intake:
         """Another argument, broadcast against the input, with the axis last."""
         shape = move_axis(self.values, -1, self.axis).shape
         try:
-            return move_axis(np.broadcast_to(array, shape), self.axis, -1)
+            return move_axis(array if array.shape == shape else np.broadcast_to(array, shape), self.axis, -1)
         except ValueError:
             raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
 

@@ -54,9 +54,14 @@ cdef struct Piece:
     double opening              # what its blocks add to the estimate at the bin before the first
 
 
+cdef struct Targets:
+    double* gaining
+    double* losing
+
+
 cdef enum:
     # The rows of a piece's scratch
-    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, POOLED, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, SCRATCH_ROWS = UNWANTED + 2
+    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, SCRATCH_ROWS = UNWANTED + 2
 
 
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept nogil:
@@ -73,52 +78,57 @@ cdef inline bint owns(const Piece* piece, Py_ssize_t row) noexcept nogil:
     return piece.first_row <= row < piece.stop_row
 
 
-cdef inline void spread(Piece* piece, Py_ssize_t row, const double* terms, double weight) noexcept nogil:
-    """Add `weight` times the terms to u, for the blocks that start in a row. Without terms, they are the blocks' sums."""
-    cdef const Line* line = piece.level.line
-    cdef const Coarse* coarse = piece.level.coarse
-    cdef Py_ssize_t k = piece.level.k
-    cdef double* gaining = changes_at(coarse, row) if owns(piece, row) else piece.scratch + UNWANTED * ROW
-    cdef double* losing = changes_at(coarse, row + k) if owns(piece, row + k) else piece.scratch + (UNWANTED + 1) * ROW
-    cdef double total = (loops.move(terms, weight, gaining, losing) if terms != NULL else
-                         loops.move_block_sums(&line.values.prefix, line.offset + row * ROW, k * ROW, weight, gaining, losing))
+cdef inline Targets targets_for(const Piece* piece, Py_ssize_t row) noexcept nogil:
+    """Where to add u for the blocks that start in a row, and where to take it off again."""
+    cdef Py_ssize_t end = row + piece.level.k
+    cdef Targets targets = Targets(piece.scratch + UNWANTED * ROW, piece.scratch + (UNWANTED + 1) * ROW)
     if owns(piece, row):
-        coarse.totals[row + 1] += total
-    if owns(piece, row + k):
-        coarse.totals[row + k + 1] -= total
-    if -k <= row < 0 == piece.first_row:
+        targets.gaining = changes_at(piece.level.coarse, row)
+    if owns(piece, end):
+        targets.losing = changes_at(piece.level.coarse, end)
+    return targets
+
+
+cdef inline void record(Piece* piece, Py_ssize_t row, double total) noexcept nogil:
+    """Do the same with u's total over the row."""
+    cdef Py_ssize_t end = row + piece.level.k
+    if owns(piece, row):
+        piece.level.coarse.totals[row + 1] += total
+    if owns(piece, end):
+        piece.level.coarse.totals[end + 1] -= total
+    if row < 0 <= end and piece.first_row == 0:
         piece.opening += total
 
 
-cdef inline Blocks read_blocks(const Piece* piece, Py_ssize_t row, int sides) noexcept nogil:
-    """The blocks that start in a row, and with two sides, their right neighbours."""
+cdef inline void spread_means(Piece* piece, Py_ssize_t row, double w) noexcept nogil:
     cdef const Line* line = piece.level.line
-    cdef Py_ssize_t side, width = piece.level.k * ROW, start = line.offset + row * ROW
-    cdef double* sizes = piece.scratch + LEFT_SIZES * ROW if line.sized else NULL
-    for side in range(sides):
-        loops.block_sums(&line.values.prefix, start + side * width, width, piece.scratch + side * ROW)
-        if line.sized:
-            loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
-    return Blocks(piece.scratch, piece.scratch + RIGHT * ROW, sizes, piece.scratch + RIGHT_SIZES * ROW, width)
+    cdef Py_ssize_t start = line.offset + row * ROW, width = piece.level.k * ROW
+    cdef double weight = w * piece.level.per_bin * (1 if line.sized else piece.level.per_bin)
+    cdef double* sizes = piece.scratch if line.sized else NULL
+    cdef Targets to = targets_for(piece, row)
+    if line.sized:
+        loops.block_sums(&line.sizes.prefix, start, width, sizes)
+    record(piece, row, loops.move_block_sums(&line.values.prefix, start, width, sizes, weight, to.gaining, to.losing))
 
 
-cdef inline void spread_means(Piece* piece, Py_ssize_t row, double weight) noexcept nogil:
-    cdef double per_bin = piece.level.per_bin
-    cdef Blocks blocks
-    if piece.level.line.sized:
-        blocks = read_blocks(piece, row, 1)
-        loops.rates(blocks.left, blocks.left_sizes, 1, piece.scratch, ROW)
-        spread(piece, row, piece.scratch, weight * per_bin)
-    else:
-        spread(piece, row, NULL, weight * per_bin * per_bin)
+cdef inline void spread(Piece* piece, Py_ssize_t row, const double* details, double sign) noexcept nogil:
+    cdef Targets to = targets_for(piece, row)
+    record(piece, row, loops.move(details, sign, to.gaining, to.losing))
 
 
 cdef void spread_details(Piece* piece, Py_ssize_t row) noexcept nogil:
-    cdef Blocks blocks = read_blocks(piece, row, 2)
+    cdef const Line* line = piece.level.line
+    cdef Py_ssize_t side, start = line.offset + row * ROW, width = piece.level.k * ROW
+    cdef double* scratch = piece.scratch
+    cdef double* sizes = scratch + LEFT_SIZES * ROW if line.sized else NULL
     cdef unsigned char mark
-    cdef double* lefts = piece.scratch + LEFT_DETAILS * ROW
-    cdef Details details = Details(lefts, lefts + ROW * piece.level.line.sized, &mark)
-    if loops.compare(&piece.level.rule, &blocks, piece.scratch + POOLED * ROW, &details, ROW):
+    cdef Blocks blocks = Blocks(scratch, scratch + RIGHT * ROW, sizes, scratch + RIGHT_SIZES * ROW, width)
+    cdef Details details = Details(scratch + LEFT_DETAILS * ROW, scratch + (LEFT_DETAILS + line.sized) * ROW, &mark)
+    for side in range(2):
+        loops.block_sums(&line.values.prefix, start + side * width, width, scratch + side * ROW)
+        if line.sized:
+            loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
+    if loops.compare(&piece.level.rule, &blocks, scratch + UNWANTED * ROW, scratch + (UNWANTED + 1) * ROW, &details, ROW):
         spread(piece, row, details.lefts, 1)
         spread(piece, row + piece.level.k, details.rights, -1)
 

@@ -59,12 +59,17 @@ cdef inline double* rung(const Ladder* ladder, int level) noexcept nogil:
     return ladder.turns[level % 2] if level else ladder.finest
 
 
-cdef inline void climb(const Ladder* ladder, int level, Py_ssize_t shift, Py_ssize_t start,
-                       Py_ssize_t stop) noexcept nogil:
+cdef inline void climb_one(const Ladder* ladder, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
     cdef const double* below
     if ladder.finest != NULL and start < stop:
         below = rung(ladder, level) + start
-        loops.add(below, below + shift, rung(ladder, level + 1) + start, stop - start)
+        loops.add(below, below + power_of_two(level), rung(ladder, level + 1) + start, stop - start)
+
+
+cdef inline void climb(const Levels* levels, int level, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
+    """Pool blocks without comparing them."""
+    climb_one(&levels.sums, level, start, stop)
+    climb_one(&levels.sizes, level, start, stop)
 
 
 cdef inline Details details_of(const Levels* levels, int level, Py_ssize_t first, bint sparse) noexcept nogil:
@@ -81,10 +86,12 @@ cdef inline bint compare(const Levels* levels, int level, Py_ssize_t first, Py_s
     cdef const double* sums = rung(&levels.sums, level) + first
     cdef Blocks blocks = Blocks(sums, sums + shift, NULL, NULL, shift)
     cdef Details details = details_of(levels, level, first, sparse)
+    cdef double* sizes = NULL
     if levels.sizes.finest != NULL:
+        sizes = rung(&levels.sizes, level + 1) + first
         blocks.left_sizes = rung(&levels.sizes, level) + first
         blocks.right_sizes = blocks.left_sizes + shift
-    return loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + first, &details, stop - first)
+    return loops.compare(&rule, &blocks, rung(&levels.sums, level + 1) + first, sizes, &details, stop - first)
 
 
 cdef inline void start_from_top(const Levels* levels, Py_ssize_t start, Py_ssize_t stop) noexcept nogil:
@@ -111,10 +118,9 @@ cdef bint smooth_window(Levels* levels, bint is_top) noexcept nogil:
     for level in range(levels.count):
         shift = power_of_two(level)
         first, stop = first_comparison(shift, reach), levels.length + reach - 2 * shift
-        climb(&levels.sums, level, shift, -reach, first)
+        climb(levels, level, -reach, first)
         kept |= compare(levels, level, first, levels.length, True)
-        climb(&levels.sums, level, shift, levels.length, stop)
-        climb(&levels.sizes, level, shift, -reach, stop)
+        climb(levels, level, levels.length, stop)
     if is_top:
         start_from_top(levels, -reach, levels.length)
     elif kept:
@@ -176,7 +182,6 @@ cdef void smooth_circle(Levels* levels, bint mirrored) noexcept nogil:
         widen_sums(rung(&levels.sums, level), n, shift, mirrored)
         if levels.sizes.finest != NULL:
             widen_sums(rung(&levels.sizes, level), n, shift, mirrored)
-        climb(&levels.sizes, level, shift, first, first + n + mirrored)
         compare(levels, level, first, first + n + mirrored, False)
     start_from_top(levels, first, first + n + mirrored)
     for level in range(levels.count - 1, -1, -1):

@@ -66,7 +66,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
         void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
-        bint (*compare)(const Rule*, const Blocks*, double*, const Details*, ptrdiff_t) noexcept nogil
+        bint (*compare)(const Rule*, const Blocks*, double*, double*, const Details*, ptrdiff_t) noexcept nogil
         void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
         Peeled (*weigh)(const double*, double, ptrdiff_t) noexcept nogil
@@ -76,7 +76,8 @@ cdef extern from "vector/loops.h" nogil:
         void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void (*clear_row)(double*) noexcept nogil
         double (*move)(const double*, double, double*, double*) noexcept nogil
-        double (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double, double*, double*) noexcept nogil
+        double (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, const double*, double, double*,
+                                  double*) noexcept nogil
         Range (*wander)(const double*, const double*) noexcept nogil
         void (*judge)(const Rule*, const Rows*, const Rows*, ptrdiff_t, ptrdiff_t, unsigned char*,
                       ptrdiff_t) noexcept nogil

@@ -83,7 +83,7 @@ INLINE int keep_chi_squared(Cuts cuts, const double *l, const double *r, double 
 
 /* Sums and sizes to means. An empty block has mean 0. One division serves all three. */
 INLINE void gather(const Blocks *blocks, ptrdiff_t start, Comparisons *restrict c, double *restrict sums,
-                   ptrdiff_t count) {
+                   double *restrict sizes, ptrdiff_t count) {
     const double *left = blocks->left + start, *right = blocks->right + start;
     if (!blocks->left_sizes) {
         double size = blocks->size, scale = 1 / size;
@@ -101,18 +101,18 @@ INLINE void gather(const Blocks *blocks, ptrdiff_t start, Comparisons *restrict 
         c->m1[i] = left[i] * (b * both * scale);
         c->m2[i] = right[i] * (a * both * scale);
         c->m[i] = (left[i] + right[i]) * (a * b * scale);
-        c->n1[i] = n1, c->n2[i] = n2, sums[i] = left[i] + right[i];
+        c->n1[i] = n1, c->n2[i] = n2, sums[i] = left[i] + right[i], sizes[start + i] = n1 + n2;
     }
 }
 
-static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *sums, double *restrict lefts,
-                    double *restrict rights, ptrdiff_t count) {
+static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *sums, double *sizes,
+                    double *restrict lefts, double *restrict rights, ptrdiff_t count) {
     double scale = 0.5 / blocks->size;
     uint64_t any = 0;
     Comparisons c;
     for (ptrdiff_t start = first; start < first + count; start += RUN) {
         ptrdiff_t run = at_most(first + count - start, RUN);
-        gather(blocks, start, &c, sums + start, run);
+        gather(blocks, start, &c, sums + start, sizes, run);
         decide(rule, &c, run);
         if (blocks->left_sizes) EACH(i, run) {
             lefts[start + i] = scale * c.kept[i] * (c.m1[i] - c.m[i]);
@@ -130,38 +130,52 @@ static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, dou
 
 /* The upper bound of `screen` in families.h, multiplied out so that it needs no division. With D = Lb − Ra and
  * w = s min(a, b), f² = D²/(abs) and g² ≤ f² (1 + |D|/w). */
-INLINE int screen_sized(double t2, const Blocks *blocks, ptrdiff_t at, double *restrict sums, ptrdiff_t count) {
-    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes, *b = blocks->right_sizes;
+INLINE int screen_sized(double t2, const Blocks *blocks, ptrdiff_t at, double *restrict sums, double *restrict sizes,
+                        ptrdiff_t count) {
+    const double *l = blocks->left + at, *r = blocks->right + at, *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
     uint64_t signs = 0;
-    for (ptrdiff_t i = at; i < at + count; i++) {
+    READS_AHEAD EACH(i, count) {
         double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), w = s * smaller(a[i], b[i]);
-        sums[i] = s;
         signs |= to_bits(multiply_add(-(d * d), w + fabs(d), smaller(t2 * (a[i] * b[i]) * (s * w), 1e300)));
+        sums[at + i] = s, sizes[at + i] = a[i] + b[i];
     }
     return (int)(signs >> 63);
 }
 
 /* The hard rule, with closer bounds. For v = D/(abs), g²/f² is at least 1 − v(b − a)/3, and exceeds that by at most
  * ⅔v²(a² − ab + b²). A run with anything in doubt, or out of range, is done again by the general path. */
-static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *restrict sums,
-                      double *restrict lefts, double *restrict rights, ptrdiff_t count) {
-    const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes, *b = blocks->right_sizes;
+INLINE int keep_sized_run(const Rule *rule, const Blocks *blocks, ptrdiff_t at, double *restrict sums,
+                          double *restrict sizes, double *restrict lefts, double *restrict rights, ptrdiff_t count) {
+    const double *l = blocks->left + at, *r = blocks->right + at, *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
     double t2 = square(rule->threshold), scale = 0.5 / blocks->size, third = rule->statistic == LRH ? 1.0 / 3 : 0;
-    for (ptrdiff_t start = first, stop; start < first + count; start = stop) {
-        uint64_t doubt = 0;
-        stop = at_most(start + 4 * GROUP, first + count);
-        for (ptrdiff_t i = start; i < stop; i++) {
-            double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), both = a[i] + b[i];
-            double product = a[i] * b[i], skew = b[i] - a[i], all = product * both * s, over = d / larger(all, TINY);
-            double v = over * both, f2 = d * v, least = f2 * multiply_add(-third * skew, v, 1);
-            double band = f2 * (2 * third * v * v) * multiply_add(skew, skew, product);
-            double step = least > t2 ? scale * s * over : 0;
-            sums[i] = s, lefts[i] = b[i] * step, rights[i] = a[i] * step;
-            doubt |= (to_bits(t2 - least) ^ to_bits(t2 - least - band)) | to_bits(1e300 - all);
-        }
-        if (doubt >> 63) keep_any(rule, blocks, start, sums, lefts, rights, stop - start);
+    uint64_t doubt = 0, kept = 0;
+    READS_AHEAD EACH(i, count) {
+        double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), both = a[i] + b[i];
+        double product = a[i] * b[i], skew = b[i] - a[i], all = product * both * s, over = d / larger(all, TINY);
+        double v = over * both, f2 = d * v, room = multiply_add(f2, multiply_add(third * skew, v, -1), t2);
+        double band = f2 * (2 * third * v * v) * multiply_add(skew, skew, product);
+        double step = room < 0 ? scale * s * over : 0;
+        lefts[at + i] = b[i] * step, rights[at + i] = a[i] * step, sums[at + i] = s, sizes[at + i] = both;
+        doubt |= (to_bits(room) ^ to_bits(room - band)) | to_bits(1e300 - all), kept |= to_bits(room);
     }
-    return 1;
+    return doubt >> 63 ? keep_any(rule, blocks, at, sums, sizes, lefts, rights, count) : (int)(kept >> 63);
+}
+
+/* These comparisons cost enough to be screened in short runs, though not just after one that kept something. If none
+ * keeps anything, `stored` says whether the zeros are wanted all the same. */
+static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *sums, double *sizes, double *lefts,
+                      double *rights, int stored, ptrdiff_t count) {
+    ptrdiff_t written = first, stop = first + count;
+    int kept = 0;
+    for (ptrdiff_t at = first, run; at < stop; at += run) {
+        run = at_most(stop - at, 4 * GROUP);
+        if (!kept && !screen_sized(square(rule->threshold), blocks, at, sums, sizes, run)) continue;
+        for (; written < at; written++) lefts[written] = rights[written] = 0;
+        kept = keep_sized_run(rule, blocks, at, sums, sizes, lefts, rights, run);
+        written = at + run, stored |= kept;
+    }
+    if (stored) for (; written < stop; written++) lefts[written] = rights[written] = 0;
+    return stored;
 }
 
 /* ---- Whole levels ---- */
@@ -176,8 +190,9 @@ static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, d
         streak = kept ? streak + 1 : 0, any |= kept;                                           \
     }
 
-/* The way up: write the pooled sums and the details that are kept. Returns whether any may be. */
-static int compare(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count) {
+/* The way up: write the pooled sums and sizes, and the details that are kept. Returns whether any may be. */
+static int compare(const Rule *rule, const Blocks *blocks, double *sums, double *sizes, const Details *details,
+                   ptrdiff_t count) {
     const double *l = blocks->left, *r = blocks->right, *a = blocks->left_sizes;
     double *lefts = details->lefts, *rights = details->rights, scale = 0.25 / square(blocks->size);
     int hard = rule->action == HARD, any = 0;
@@ -190,15 +205,14 @@ static int compare(const Rule *rule, const Blocks *blocks, double *sums, const D
         EACH_CHUNK(screen_chi_squared(cuts, l + at, r + at, sums + at, run),
                    keep_chi_squared(cuts, l + at, r + at, scale, sums + at, lefts + at, run))
     } else if (hard && rule->family == POISSON) {
-        EACH_CHUNK(screen_sized(square(rule->threshold), blocks, at, sums, run),
-                   keep_sized(rule, blocks, at, sums, lefts, rights, run))
+        EACH_CHUNK(1, keep_sized(rule, blocks, at, sums, sizes, lefts, rights, !details->marks, run))
     } else {
         /* A negative binomial statistic is at most the Poisson one. */
         int screened = rule->action <= SOFT && (rule->family == POISSON || rule->family == NEGATIVE_BINOMIAL);
         Margins m = margins_of(rule);
-        EACH_CHUNK(!screened || (a ? screen_sized(m.t2, blocks, at, sums, run)
+        EACH_CHUNK(!screened || (a ? screen_sized(m.t2, blocks, at, sums, sizes, run)
                                    : screen_poisson(m, l + at, r + at, sums + at, run)),
-                   keep_any(rule, blocks, at, sums, lefts, rights, run))
+                   keep_any(rule, blocks, at, sums, sizes, lefts, rights, run))
     }
     return any;
 }

@@ -90,7 +90,8 @@ typedef struct {
                          const double *parents, double *children, ptrdiff_t count);
 
     /* levels.h */
-    int (*compare)(const Rule *rule, const Blocks *blocks, double *sums, const Details *details, ptrdiff_t count);
+    int (*compare)(const Rule *rule, const Blocks *blocks, double *sums, double *sizes, const Details *details,
+                   ptrdiff_t count);
     void (*descend)(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop);
     void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
 
@@ -102,8 +103,8 @@ typedef struct {
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
     void (*clear_row)(double *row);
     double (*move)(const double *values, double weight, double *plus, double *minus);
-    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
-                              double *minus);
+    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *divisors,
+                              double weight, double *plus, double *minus);
 
     /* rows.h */
     Range (*wander)(const double *sums, const double *sizes);

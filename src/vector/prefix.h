@@ -56,40 +56,45 @@ INLINE Place place_of(const Prefix *prefix, ptrdiff_t position) {
 }
 
 /* What to do with a part's sums: store them, add them to what is there, or add them to one row and take them from
- * another. */
-enum { STORE, ADD, MOVE };
+ * another, as they are or over a row of sizes. */
+enum { STORE, ADD, MOVE, MOVE_RATES };
 
-/* For MOVE, returns the total that is moved. */
+typedef struct {
+    double *out, *minus, weight;
+    const double *sizes;
+} Target;
+
+/* Returns the total that is moved, if any. */
 INLINE double use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
-                              double offset, double weight, double *restrict out, double *restrict minus) {
-    double totals[LANES] = {0};
-    for (ptrdiff_t at = 0; at < ROW; at += LANES) UNROLL_LAST EACH(lane, LANES) {
+                              double offset, Target target) {
+    double *out = target.out, *minus = target.minus, weight = target.weight, totals[LANES] = {0};
+    for (ptrdiff_t at = 0; at < ROW; at += LANES) READS_AHEAD UNROLL_LAST EACH(lane, LANES) {
         ptrdiff_t i = at + lane;
         double first = start_direction ? start_direction * start[start_direction * i] : 0;
         double sum = stop_direction * stop[stop_direction * i] - first + offset;
+        if (use == MOVE_RATES) sum = target.sizes[i] > 0 ? sum / target.sizes[i] : 0;
         out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
-        if (use == MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), totals[lane] += sum;
+        if (use >= MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), totals[lane] += sum;
     }
     return weight * add_lanes(totals);
 }
 
-INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, double weight,
-                       double *out, double *minus) {
+INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, Target target) {
     const double *c = prefix->parts[part], *stop = c + to.at, *start = c + from.at;
     double offset = (to.firsts - from.firsts) * c[0] + (to.lasts - from.lasts) * c[prefix->n];
     if (!sliding) offset -= from.direction * start[0];
     if (to.direction > 0) {
-        return from.direction > 0 ? use_differences(use, stop, 1, start, sliding, offset, weight, out, minus)
-                                  : use_differences(use, stop, 1, start, -sliding, offset, weight, out, minus);
+        return from.direction > 0 ? use_differences(use, stop, 1, start, sliding, offset, target)
+                                  : use_differences(use, stop, 1, start, -sliding, offset, target);
     }
-    return from.direction > 0 ? use_differences(use, stop, -1, start, sliding, offset, weight, out, minus)
-                              : use_differences(use, stop, -1, start, -sliding, offset, weight, out, minus);
+    return from.direction > 0 ? use_differences(use, stop, -1, start, sliding, offset, target)
+                              : use_differences(use, stop, -1, start, -sliding, offset, target);
 }
 
 INLINE void sum_parts(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
     Place from = place_of(prefix, start), to = place_of(prefix, stop);
-    use_part(STORE, prefix, 0, from, to, sliding, 0, out, NULL);
-    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, 0, out, NULL);
+    use_part(STORE, prefix, 0, from, to, sliding, (Target){.out = out});
+    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, (Target){.out = out});
 }
 
 /* The running sums along the row of bins that begins at `start`. */
@@ -105,15 +110,19 @@ static void block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, d
 static void clear_row(double *row) { EACH(i, ROW) row[i] = 0; }
 
 /* Add a row of values times `weight` to one row, and take it from another. Returns its total. */
-static double move(const double *values, double weight, double *restrict plus, double *restrict minus) {
-    return use_differences(MOVE, values, 1, NULL, 0, -0.0, weight, plus, minus);
+static double move(const double *values, double weight, double *plus, double *minus) {
+    return use_differences(MOVE, values, 1, NULL, 0, -0.0, (Target){plus, minus, weight, NULL});
 }
 
-/* `block_sums` and `move` in one. */
-static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double weight, double *plus,
-                              double *minus) {
+/* `block_sums` and `move` in one, with a division by the blocks' sizes unless those are NULL. */
+static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes, double weight,
+                              double *plus, double *minus) {
     Place from = place_of(prefix, start), to = place_of(prefix, start + width);
+    Target target = {plus, minus, weight, sizes};
     double total = 0;
-    for (int part = 0; part < prefix->count; part++) total += use_part(MOVE, prefix, part, from, to, 1, weight, plus, minus);
+    for (int part = 0; part < prefix->count; part++) {
+        total += sizes ? use_part(MOVE_RATES, prefix, part, from, to, 1, target)
+                       : use_part(MOVE, prefix, part, from, to, 1, target);
+    }
     return total;
 }
