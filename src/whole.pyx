@@ -16,7 +16,7 @@ from libc.string cimport memset
 
 from haarlr._kernels.series cimport MIRRORED, read, view, window, write
 from haarlr._kernels.team cimport allocate, padded, pieces, power_of_two, release
-from haarlr._kernels.vector cimport CHAINS, FLOAT32, HARD, POISSON, loops
+from haarlr._kernels.vector cimport CHAINS, FLOAT32, HARD, POISSON, ROW, loops
 
 cdef enum:
     LONGEST = 1 << 15        # beyond this the arrays outgrow the cache, and `coarse` is faster
@@ -105,7 +105,7 @@ cdef bint smooth_whole(const Policy* policy, int levels, const Counts* counts, c
     if (counts.sized or not 1 < n <= LONGEST or policy.rule.family != POISSON or policy.rule.action != HARD
             or policy.rule.threshold > 1e3):
         return False
-    cdef double* memory = allocate(team, 4 * room + min(room, <Py_ssize_t> TILE) + 2 * CHAINS)
+    cdef double* memory = allocate(team, 4 * room + min(room, <Py_ssize_t> TILE) + ROW)
     if memory == NULL:
         return True
     cdef Py_ssize_t margin = room - 8  # in 32-bit values, a whole number of cache lines

@@ -1,5 +1,18 @@
 /* Moving, checking and filtering arrays. */
 
+/* Two streams of memory that will soon be needed. Fetching a little of them between runs of arithmetic hides the wait;
+ * the processor does not look that far ahead by itself. */
+typedef struct {
+    uintptr_t first, second;
+} Ahead;
+
+enum { FETCHED = 64 }; /* doubles of each at a time */
+
+INLINE void fetch(Ahead *ahead) {
+    EACH(line, FETCHED / 8) PREFETCH(ahead->first + 64 * line), PREFETCH(ahead->second + 64 * line);
+    ahead->first += FETCHED * sizeof(double), ahead->second += FETCHED * sizeof(double);
+}
+
 /* memcpy allows unaligned data. Fixed strides let the compiler vectorize the usual cases. */
 #define LOAD_STRIDED(ctype, step)                     \
     EACH(i, count) {                                  \

@@ -14,7 +14,7 @@ enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
 enum { CHUNK = 256 };                                           /* see levels.h */
-enum { ROW_LEVELS = 8, ROW = 1 << ROW_LEVELS, TILE_ROWS = 4 };  /* see coarse.pyx */
+enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS, TILE_ROWS = 8 };  /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see tiles.h */

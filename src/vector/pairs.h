@@ -1,7 +1,7 @@
 /* One level of a decimated transform: children 2i and 2i + 1, of sizes n₁ and n₂, to and from parent i and its
  * coefficient. All values are block means. */
 
-enum { PAIRS = 64 }; /* analysed at a time */
+enum { PAIRS = FETCHED }; /* analysed at a time */
 
 /* What a level's pairs have in common. */
 typedef struct {
@@ -13,17 +13,6 @@ typedef struct {
 INLINE Sizes sizes_of(double n1, double n2) {
     double w1 = n1 / (n1 + n2), w2 = n2 / (n1 + n2), root = sqrt(n1 * w2);
     return (Sizes){n1, n2, w1, w2, root, w2 / root, -w1 / root};
-}
-
-/* Two streams of memory that will soon be needed. Fetching a little of them between runs of arithmetic hides the wait;
- * the processor does not look that far ahead by itself. */
-typedef struct {
-    uintptr_t first, second;
-} Ahead;
-
-INLINE void fetch(Ahead *ahead) {
-    EACH(line, PAIRS / 8) PREFETCH(ahead->first + 64 * line), PREFETCH(ahead->second + 64 * line);
-    ahead->first += 8 * PAIRS, ahead->second += 8 * PAIRS;
 }
 
 /* Exact for equal means. The smaller block is never the first, so nothing cancels. */

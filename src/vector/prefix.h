@@ -24,15 +24,19 @@ static void peel(const double *values, double rounder, double *rest, ptrdiff_t c
 }
 
 /* out[i] = `before` plus the rounded values before i. Returns the next such sum. These sums are exact, so their order
- * is free: each is the one CHAINS places back plus a sliding sum. `work` has room for count + 2 CHAINS, and `out` may be
- * the values. */
+ * is free: each is the one CHAINS places back plus a sliding sum. `work` has room for count + ROW, and `out` may be the
+ * values. The values that follow are fetched meanwhile. */
 static double scan(const double *values, double rounder, double before, double *restrict work, double *out,
                    ptrdiff_t count) {
     double sums[CHAINS], last = rounded(values[count - 1], rounder);
+    Ahead ahead = {(uintptr_t)(values + count), (uintptr_t)out};
     EACH(i, CHAINS) work[i] = 0, sums[i] = before;
-    EACH(i, CHAINS) work[CHAINS + count + i] = 0;
+    EACH(i, FETCHED) work[CHAINS + count + i] = 0;
     EACH(i, count) work[CHAINS + i] = rounded(values[i], rounder);
-    READS_AHEAD EACH(i, count + CHAINS) work[i] = (work[i] + work[i + 1]) + (work[i + 2] + work[i + 3]);
+    for (double *w = work; w < work + CHAINS + count; w += FETCHED) {
+        fetch(&ahead);
+        READS_AHEAD EACH(i, FETCHED) w[i] = (w[i] + w[i + 1]) + (w[i + 2] + w[i + 3]);
+    }
     for (ptrdiff_t start = 0; start < count; start += CHAINS, work += CHAINS) UNROLL_LAST EACH(i, CHAINS) {
         sums[i] += (work[i] + work[i + 4]) + (work[i + 8] + work[i + 12]);
         out[start + i] = sums[i];
