@@ -13,7 +13,10 @@ import numpy as np
 
 from ._checks import Array
 from ._kernels.windows import sum_rows
+from ._patience import interruptible
 from ._wavelets import scaling_filter
+
+fft, rfft, irfft = interruptible(np.fft.fft), interruptible(np.fft.rfft), interruptible(np.fft.irfft)
 
 
 class Level(Protocol):
@@ -70,12 +73,12 @@ class FourierLevel:
 
     @cached_property
     def squared_spectrum(self) -> Array:
-        return np.fft.rfft(np.fft.irfft(self.spectrum, self.length) ** 2)
+        return rfft(irfft(self.spectrum, self.length) ** 2)
 
     def _filter(self, rows: Array, spectrum: Array, spreading: bool) -> Array:
-        product = np.fft.rfft(rows)
+        product = rfft(rows)
         product *= spectrum / 2**self.number if spreading else spectrum.conj()
-        return np.fft.irfft(product, self.length)
+        return irfft(product, self.length)
 
     def _filter_positive(self, rows: Array, spreading: bool) -> Array:
         result = self._filter(rows, self.squared_spectrum, spreading)
@@ -108,7 +111,7 @@ def fourier_levels(wavelet: str, length: int) -> Iterator[FourierLevel]:
     """`levels`, for a caller that works on their spectra."""
     taps, count = scaling_filter(wavelet), length.bit_length() - 1
     filters = taps, taps[::-1] * (-1) ** np.arange(len(taps))
-    low, high = np.fft.fft([np.bincount(np.arange(len(taps)) % length, each, length) for each in filters])
+    low, high = (fft(np.bincount(np.arange(len(taps)) % length, each, length)) for each in filters)
     frequencies, scaling = np.arange(length // 2 + 1), np.ones(length // 2 + 1, complex)
     for number in range(1, count + 1):
         yield FourierLevel(number, True, scaling * high[frequencies], length)

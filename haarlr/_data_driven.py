@@ -12,6 +12,7 @@ from ._checks import Array, real_array
 from ._containers import Result, keeps_container
 from ._intake import NONNEGATIVE, REALS, take
 from ._kernels.transforms import rescale
+from ._patience import interruptible
 
 # A larger mean, added to stabilized values of order 1, would leave them fewer than ten digits.
 LARGEST_OFFSET = 1e6
@@ -29,6 +30,7 @@ class Steps(NamedTuple):
         return Steps(self.edges, np.maximum(self.deviations, positive[0] if positive.size else self.edges[-1] or 1))
 
 
+@interruptible
 def fit_steps(series: Array) -> Steps:
     """Regress the finest pairs' variances on their means, by isotonic least squares."""
     from scipy.optimize import isotonic_regression

@@ -3,13 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.fft import irfft, rfft
 from numpy.typing import ArrayLike
 
-from ._bases import fourier_levels
+from ._bases import fourier_levels, irfft, rfft
 from ._checks import Array, reflects, whole_number
 from ._containers import keeps_container
 from ._intake import NONNEGATIVE, extended, take
+from ._patience import interruptible
 from ._smash import smash_poisson
 
 THINNINGS = 3
@@ -121,6 +121,7 @@ def smooth_ensemble(
     return result
 
 
+@interruptible
 def _with_thinnings(series: Array, seed: int) -> Array:
     """A count that is not whole, or too large for the generator, is thinned as equal parts."""
     parts = np.ceil(series).clip(1, 2.0**62).astype(np.int64)
@@ -134,6 +135,7 @@ def _risk(fits: Array, counts: Array) -> Array:
     return (fits[0] - counts[0]) ** 2 + OPTIMISM * covariance
 
 
+@interruptible
 def _weights(risks: Array, variances: Array, reflect: bool) -> Array:
     """Exponential weights, from each member's risk over the whole series and near each bin."""
 

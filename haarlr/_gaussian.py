@@ -7,6 +7,7 @@ import numpy as np
 from ._ash import power_of_two_above, shrink
 from ._bases import HaarLevel, levels
 from ._checks import Array
+from ._patience import interruptible
 
 Moments = tuple[Array, Array]
 
@@ -26,7 +27,7 @@ class GaussianFit:
 
     def fit(self, y: Array, sigma: Array | None) -> tuple[Array, Array, Array, Array]:
         """The posterior mean and variance of the mean, and of the noise variance. Overwrites its arguments."""
-        centre = np.median(y, axis=1, keepdims=True)
+        centre = interruptible(np.median)(y, axis=1, keepdims=True)
         y -= centre
         largest = np.abs(y).max(1, keepdims=True)
         unit = power_of_two_above(largest if sigma is None else np.maximum(largest, sigma.max(1, keepdims=True)))

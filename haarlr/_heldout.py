@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._checks import Array, element, first_where, real_array, whole_number
 from ._containers import unlabel
 from ._intake import NONNEGATIVE, check_values
+from ._patience import interruptible
 from ._posterior import Posterior
 
 COUNTS = NONNEGATIVE._replace(high=2.0**53, too_high="must be at most 2^53, past which floats skip counts")
@@ -54,7 +55,7 @@ def heldout_deviance(x: ArrayLike, smoother: Callable[[Array], Any], *, seed: in
     floor = min(counts.mean(), 1) / 100
     undealt, deviance = counts.astype(np.int64), 0.0
     for remaining in range(folds, 0, -1):
-        held = rng.binomial(undealt, 1 / remaining)
+        held = interruptible(rng.binomial)(undealt, 1 / remaining)
         undealt -= held
         estimate = _estimate(smoother, label(counts - held) if label else counts - held)
         deviance += 2 * kl_div(held, np.maximum(estimate, floor) / (folds - 1)).mean()

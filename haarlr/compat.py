@@ -14,6 +14,7 @@ from . import _checks, _smashr, denoisers
 from ._checks import Array as _Array
 from ._data_driven import DataDriven as _DataDriven
 from ._data_driven import data_driven_haar_fisz as _data_driven
+from ._patience import interruptible as _interruptible
 from ._spin import cycle_spin as _cycle_spin
 from ._transforms import haar_fisz as _haar_fisz
 from ._transforms import inverse_haar_fisz as _inverse_haar_fisz
@@ -147,7 +148,7 @@ def ddhft_np_2(data: ArrayLike) -> Any:
         raise ValueError(f"data must be one series; got {np.ndim(data)} dimensions")
     fit, series = _data_driven(data), np.asarray(data, float)
     first, second = series[:-1:2], series[1::2]
-    order = np.argsort(first + second, kind="stable")
+    order = _interruptible(np.argsort)(first + second, kind="stable")
     mu, sigma2 = (first + second)[order] / 2, (first - second)[order] ** 2 / 2
     values = fit.values + float(series.mean() - np.mean(fit.values))
     return _List(hft=values, mu=mu, sigma=np.sqrt(fit.variance(mu)), sigma2=sigma2, factors=fit._divisors[:-1])

@@ -14,6 +14,7 @@ import threadpoolctl
 from support import draw
 
 import haarlr
+from haarlr import _patience
 from haarlr._kernels import team, vector
 
 TESTS = Path(__file__).parent
@@ -131,6 +132,33 @@ def test_ctrl_c_stops_a_call(threads):
         print(haarlr.smooth([3, 3], threads={threads}))
     """
     assert output(code).split("\n") == ["stopped", "stopped", "[3. 3.]"]
+
+
+@posix
+def test_ctrl_c_does_not_wait_for_a_fourier_transform():
+    """The stand-in blocks signals for as long as it runs, as NumPy does in effect, and fails if waited for."""
+    code = """
+        import importlib, os, signal, threading
+        def endless(*arguments):
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            os.kill(os.getpid(), signal.SIGINT)
+            threading.Event().wait(30)
+            os._exit(1)
+        np.fft.fft = endless
+        importlib.reload(haarlr._bases)
+        try:
+            haarlr.smash_gaussian(np.arange(2.0**18), 1, wavelet="sym8")
+        except KeyboardInterrupt:
+            print("stopped")
+    """
+    assert output(code) == "stopped"
+
+
+def test_a_long_numpy_call_passes_on_its_result_its_errors_and_the_error_state():
+    zeros = np.zeros(_patience.LONG)
+    assert _patience.interruptible(np.sum)(zeros + 2) == 2 * zeros.size
+    with np.errstate(divide="raise"), pytest.raises(FloatingPointError):
+        _patience.interruptible(np.log)(zeros)
 
 
 @measures_memory

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
+from .._patience import interruptible
 from ._rules import Level, Rule
 from ._times import Events, elapsed
 from ._wavelets import Wavelet, finest_grid
@@ -17,7 +18,7 @@ _BANDWIDTH = 0.5  # in standard errors
 
 def choose_resolution(events: Events, wavelet: Wavelet, rule: Rule, coarsest: int, alpha: float) -> int:
     """Return the finest level at which `rule` has the least estimated error; the coarser on a tie."""
-    ticks, window = np.sort(events.ticks), events.window
+    ticks, window = interruptible(np.sort)(events.ticks), events.window
     if ticks.size < _FEWEST_EVENTS:
         return coarsest
     positions = elapsed(window.start, ticks) / (window.stop - window.start)

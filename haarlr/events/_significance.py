@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._checks import choose
 from .._coefficients import decompose
+from .._patience import interruptible
 from ._resolution import rounding_scale
 from ._times import Events, elapsed, read_events
 from ._wavelets import Haar, check_resolution, count
@@ -150,7 +151,7 @@ def _warn_if_sparse(small: NDArray, excess: float, df: int) -> None:
 def _warn_if_rounded(events: Events, cells: int) -> None:
     """Cells that hold unequal numbers of the steps to which times were rounded differ for that reason alone."""
     window = events.window
-    positions = elapsed(window.start, np.sort(events.ticks)) / (window.stop - window.start)
+    positions = elapsed(window.start, interruptible(np.sort)(events.ticks)) / (window.stop - window.start)
     gaps = np.diff(positions)
     # A few distinct times are no sign of rounding.
     if np.count_nonzero(gaps) >= 16 and rounding_scale(positions) > 1 / cells:
