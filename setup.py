@@ -74,7 +74,7 @@ class BuildKernels(build_ext):
         kind = "msvc" if self.compiler.compiler_type == "msvc" else "unix"
         modules = {extension.name.rpartition(".")[2]: extension for extension in self.extensions}
         for extension in self.extensions:
-            extension.extra_compile_args += (["-O2"] if kind == "unix" else []) + FLAGS[kind]
+            extension.extra_compile_args += (["-O2", "-Wno-unused-function"] if kind == "unix" else []) + FLAGS[kind]
             extension.extra_link_args += SANITIZER_FLAGS
         compile_flags, link_flags = self.openmp_flags(kind)
         modules["team"].extra_compile_args += compile_flags

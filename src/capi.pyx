@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 from haarlr._kernels cimport vector
 from haarlr._kernels.levels cimport Policy
 from haarlr._kernels.pyramid cimport Recoding, inverting, recode, stabilizing
-from haarlr._kernels.series cimport MIRRORED, PERIODIC, Counts, Series, any_outside, doubles
+from haarlr._kernels.series cimport MIRRORED, PERIODIC, Counts, Series, any_outside, doubles, plain_counts
 from haarlr._kernels.smoothing cimport policy_for
 from haarlr._kernels.stationary cimport smooth_stationary
 from haarlr._kernels.team cimport RUNNING, Team, allocate, assemble, release
@@ -18,7 +18,8 @@ cdef enum:
 
 cdef int check(int task, const Rule* rule, const Series* x) noexcept nogil:
     cdef double high = 1e150 / x.length, low = -high if task == INVERSE else 0
-    if rule.family != vector.POISSON and not 1e-30 <= rule.parameter <= 1e30:
+    cdef double most = 1e100 if rule.family == vector.BINOMIAL else 1e30
+    if rule.family != vector.POISSON and not 1e-30 <= rule.parameter <= most:
         return BAD_ARGUMENT
     if task != INVERSE and rule.family == vector.BINOMIAL:
         high = min(high, rule.parameter)
@@ -50,7 +51,7 @@ cdef int run(int task, int statistic, const double* x, Py_ssize_t n, double* out
         if copy == NULL:
             return NO_MEMORY
         values.data = <char*> memcpy(copy, x, n * sizeof(double))
-    cdef Counts counts = Counts(values, values, False, False)
+    cdef Counts counts = plain_counts(values)
     cdef Policy policy = policy_for(rule, HARD, threshold if threshold >= 0 else sqrt(2 * log(n)), 1, True)
     cdef Recoding recoding = inverting(rule) if task == INVERSE else stabilizing(rule)
     if task == SMOOTH:

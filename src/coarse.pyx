@@ -10,7 +10,8 @@ which on most data leaves about two levels at each position.
 
 Positions are taken a row at a time. Rows of comparisons that `verdicts` cannot settle count as dropped in w; they are
 then made one by one, and add their details to u. A block of k rows adds u to the change in the estimates at its own
-row, and takes it off again k rows on. Blocks' sums come from `prefix`.
+row, and takes it off again k rows on. Blocks' sums come from `prefix`. The estimate is the running sum of the changes,
+so every bin has rounding of about 1e-16 of the largest estimate.
 """
 
 from libc.stdint cimport uint64_t
@@ -36,14 +37,14 @@ cdef uint64_t EIGHT_TIMES = 0x0101010101010101
 cdef struct Level:
     const Line* line
     const Coarse* coarse
-    Py_ssize_t k
-    Rule rule                   # for the comparisons between the blocks
-    const unsigned char* above  # the verdicts on those
-    const unsigned char* within  # and on those between each block's halves
-    double per_bin              # 1 over the bins in a block
+    Py_ssize_t k                    # the rows in a block
+    Rule rule                       # for the comparisons between the blocks
+    const unsigned char* above      # the verdicts on those
+    const unsigned char* within     # and on those between each block's halves
+    double per_bin                  # 1 over the bins in a block
     Py_ssize_t strips
-    Py_ssize_t steps
-    double* openings            # for each strip of columns, the sum of its pieces' openings
+    Py_ssize_t steps                # of k rows, in a piece
+    double* openings                # for each strip of columns, the sum of its pieces' openings
 
 
 cdef struct Piece:
@@ -60,8 +61,8 @@ cdef struct Targets:
 
 
 cdef enum:
-    # The rows of a piece's scratch
-    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, SCRATCH_ROWS = UNWANTED + 2
+    # The rows of a piece's scratch. The last two take results that nothing reads.
+    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, UNUSED, SCRATCH_ROWS
 
 
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept nogil:
@@ -81,7 +82,7 @@ cdef inline bint owns(const Piece* piece, Py_ssize_t row) noexcept nogil:
 cdef inline Targets targets_for(const Piece* piece, Py_ssize_t row) noexcept nogil:
     """Where to add u for the blocks that start in a row, and where to take it off again."""
     cdef Py_ssize_t end = row + piece.level.k
-    cdef Targets targets = Targets(piece.scratch + UNWANTED * ROW, piece.scratch + (UNWANTED + 1) * ROW)
+    cdef Targets targets = Targets(piece.scratch + UNWANTED * ROW, piece.scratch + UNUSED * ROW)
     if owns(piece, row):
         targets.gaining = changes_at(piece.level.coarse, row)
     if owns(piece, end):
@@ -128,7 +129,7 @@ cdef void spread_details(Piece* piece, Py_ssize_t row) noexcept nogil:
         loops.block_sums(&line.values.prefix, start + side * width, width, scratch + side * ROW)
         if line.sized:
             loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
-    if loops.compare(&piece.level.rule, &blocks, scratch + UNWANTED * ROW, scratch + (UNWANTED + 1) * ROW, &details, ROW):
+    if loops.compare(&piece.level.rule, &blocks, scratch + UNWANTED * ROW, scratch + UNUSED * ROW, &details, ROW):
         spread(piece, row, details.lefts, 1)
         spread(piece, row + piece.level.k, details.rights, -1)
 
@@ -159,7 +160,7 @@ cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count), scratch, 0)
     cdef Py_ssize_t row, group, start = first_row - 2 * k + strip * COLUMNS
     loops.clear_row(scratch + UNWANTED * ROW)
-    loops.clear_row(scratch + (UNWANTED + 1) * ROW)
+    loops.clear_row(scratch + UNUSED * ROW)
     while start < piece.stop_row:
         for group in range(start, min(start + COLUMNS, piece.stop_row), 8):
             for row in range(group, group if are_quiet(level, group) else min(group + 8, piece.stop_row)):
@@ -170,6 +171,7 @@ cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* t
 
 
 cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* coarse, Team* team) noexcept nogil:
+    """From blocks of one row up to the top blocks, which have `reach` rows."""
     cdef Py_ssize_t strip, strips = pieces(line.reach, COLUMNS), margin = 3 * line.reach, room = margin + line.count + 8
     cdef double* memory = allocate(team, strips + pieces(2 * room, 8))
     if memory == NULL:

@@ -49,7 +49,7 @@ cdef struct Cut:
     bint soft
 
 
-cdef void cut_details(void* cut, int level, double* details, Py_ssize_t count) noexcept nogil:
+cdef void cut_details(void* cut, double* details, Py_ssize_t count) noexcept nogil:
     loops.removed(details, (<Cut*> cut).threshold, (<Cut*> cut).soft, details, count)
 
 
@@ -180,7 +180,7 @@ cdef bint denoise(const Denoiser* denoiser, double* values, Py_ssize_t n, Team* 
             cut.threshold = universal(noise_level(denoiser, details, count, work), count)
             if denoiser.method == CROSS_VALIDATED:
                 cut.threshold = cross_validate(denoiser, values, n, cut.threshold, work, team)
-            cut_details(&cut, 0, details, count)
+            cut_details(&cut, details, count)
         synthesize(denoiser.wavelet, details, n, levels, work, work + room, team)
     loops.recentre(values, work, mean, n)
     release(details)

@@ -16,7 +16,7 @@ cdef struct Ladder:
 
 
 cdef struct Levels:
-    # The finest `count` levels of a run of bins, worked out in scratch memory. Every pointer is to index 0 of its array.
+    # The finest `count` levels of a run of bins, in scratch memory. Every pointer is to index 0 of its array.
     const Policy* policy
     int count
     Py_ssize_t length

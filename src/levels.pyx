@@ -109,8 +109,8 @@ cdef inline void descend(Levels* levels, int level, Py_ssize_t first, Py_ssize_t
 
 
 cdef bint smooth_window(Levels* levels, bint is_top) noexcept nogil:
-    """Find the estimates on [0, length), from the finest sums within 2^count of there. Unless the last level is the top,
-    they are only what the details add, and are not written if no detail is kept. Returns whether they are written."""
+    """Find the estimates on [0, length), from the bins within 2^count of there. Unless the last level is the top, they
+    are only what the details add, and are not written if no detail is kept. Returns whether they are written."""
     cdef Py_ssize_t shift, first, stop, reach = power_of_two(levels.count), back = -reach
     cdef double* top = levels.estimates
     cdef bint kept = False

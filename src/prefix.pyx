@@ -2,8 +2,8 @@
 
 Sums of multiples of a quantum are exact up to 2⁵³ quanta. Whole counts usually need nothing more. Other values are
 peeled into parts: the first is the value rounded to a quantum of 2⁻⁵⁰ of the series' total, the next does the same
-for what is left, and so on until what is left is negligible everywhere. Each part has its own prefix sums. Two parts
-are nearly always enough. What four cannot hold is less than 1e-40 of the total at a million bins, and is lost.
+for what is left, and so on until what is left is negligible beside every tile's total. Each part has its own prefix
+sums. Two parts are nearly always enough, and there are never more than four.
 
 The sums run a row past each end, so that a row that starts within the series can be read in one piece.
 """
@@ -116,7 +116,8 @@ cdef Prefix prefix_of(const Counts* counts, bint of_sizes, Py_ssize_t origin, Py
         job.prefix.memory = allocate(team, job.prefix.count * room)
     if not stopped(team):
         for part in range(job.prefix.count):
-            job.prefix.parts[part], totals, before = job.prefix.memory + part * room + ROW, job.totals + part * job.tiles, 0
+            job.prefix.parts[part] = job.prefix.memory + part * room + ROW
+            totals, before = job.totals + part * job.tiles, 0
             for tile in range(job.tiles):
                 totals[tile].taken, before = before, before + totals[tile].taken
         for_each(team, job.tiles, 1.5 * TILE * job.prefix.count, 3 * ROOM, scan_tile, &job)

@@ -12,7 +12,7 @@ from libc.math cimport NAN, isnan
 from libc.string cimport memset
 
 from haarlr._kernels.levels cimport rule_at
-from haarlr._kernels.series cimport read_counts, view, window, write
+from haarlr._kernels.series cimport plain_counts, read_counts, view, window, write
 from haarlr._kernels.team cimport allocate, floor_log2, for_each, padded, pieces, power_of_two, release, stopped
 from haarlr._kernels.vector cimport BLOCK, BLOCK_LEVELS, HAAR, loops
 
@@ -208,8 +208,8 @@ cdef void rebuild_tile(void* context, Py_ssize_t index, double* scratch, Team* t
     cdef Job* job = <Job*> context
     cdef Level level = read_tile(job, index, scratch)
     cdef double* results = window(job.out, index * TILE, scratch + 2 * TILE)
-    cdef const double* top = job.block_results + (index * TILE >> job.block_level) if job.block_results != NULL else NULL
-    cdef Py_ssize_t bins = split_off_blocks(job, &level)
+    cdef Py_ssize_t bins = split_off_blocks(job, &level), block = index * TILE >> job.block_level
+    cdef const double* top = job.block_results + block if job.block_results != NULL else NULL
     cdef double no_detail = 0
     if bins:
         loops.recode_blocks(&job.recoding.analysis, &job.recoding.synthesis, level.means - bins, top, results, bins)
@@ -258,7 +258,7 @@ cdef Recoding inverting(Rule rule) noexcept nogil:
 cdef double recode(const Recoding* recoding, const Series* series, const Series* out,
                    Team* team) noexcept nogil:
     """Returns the series' mean. `out` may be the series itself."""
-    cdef Counts counts = Counts(series[0], series[0], False, False)
+    cdef Counts counts = plain_counts(series[0])
     cdef int block_level = BLOCK_LEVELS if recoding.divisors == NULL and series.length > SHORT else <int> TILE_LEVELS
     cdef Job job = Job(recoding, NULL, 64, counts, out, block_level, NULL, NULL, NULL, 0, False)
     cdef double mean = recoding.mean

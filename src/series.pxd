@@ -65,6 +65,10 @@ cdef inline Series doubles(const double* data, Py_ssize_t length, int ends) noex
     return Series(<char*> data, length, sizeof(double), FLOAT64, 0, ends)
 
 
+cdef inline Counts plain_counts(Series values) noexcept nogil:
+    return Counts(values, doubles(NULL, 0, values.ends), False, False)
+
+
 cdef inline Rule rule_for(const Families* families, Py_ssize_t row, int statistic) noexcept nogil:
     """A rule for one row. A negative binomial of vast or infinite size is Poisson."""
     cdef double parameter = families.parameters[row if families.one_each else 0]

@@ -1,8 +1,8 @@
 """The non-decimated smoothing of one series.
 
-A short series is done in one piece by `levels`. A long one has its coarse levels done by `coarse`, and then its fine
-ones by `levels`, in tiles that fit the cache. The cut depends on the length and the levels alone, and never on the
-number of threads.
+A short series is done in one piece, by `whole` if it suits and otherwise by `levels`. A long one has its coarse levels
+done by `coarse`, and then its fine ones by `levels`, in tiles that fit the cache. The choice and the cut depend on the
+series alone, and never on the number of threads.
 """
 
 from haarlr._kernels.coarse cimport Coarse, read_coarse, smooth_coarse
@@ -14,7 +14,7 @@ from haarlr._kernels.whole cimport smooth_whole
 
 cdef enum:
     SHORT = 4096        # a series this short is one tile
-    FEW_LEVELS = 12     # so few are all done as fine ones
+    FEW_LEVELS = 12     # so few are all done as fine ones, which keeps rounding local
     TILE = TILE_ROWS * ROW
     COARSE_ROOM = 2 * (TILE + ROW)
     SEGMENT = 1 << 19   # with a limit on the levels, a long series is done this many bins at a time

@@ -14,15 +14,12 @@ cdef struct Team:
 ctypedef void (*Task)(void* job, Py_ssize_t index, double* scratch, Team* team) noexcept nogil
 
 cdef void assemble(Team* team, int threads, bint polls=*) noexcept nogil
-cdef int dismiss(Team* team) except -1
 cdef bint stopped(Team* team) noexcept nogil
 cdef double* allocate(Team* team, Py_ssize_t count) noexcept nogil
 cdef void release(void* memory) noexcept nogil
 cdef int workers_for(Team* team, Py_ssize_t count, double cost) noexcept nogil
 cdef void for_each(Team* team, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
                    void* job) noexcept nogil
-cdef void for_each_row(Team* team, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
-                       void* job) noexcept nogil
 cdef int run_rows(int threads, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
                   void* job) except -1
 

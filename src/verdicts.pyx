@@ -2,7 +2,7 @@
 
 A row is ROW neighbouring positions. While a wide block moves along one row, its sum can change only by what the two
 rows at its ends hold. Three numbers for each row bound that: its total, and the least and the most by which its running
-sum wanders from a straight line. So a row of comparisons is judged for about the cost of three.
+sum wanders from a straight line. So a row of comparisons is judged for the cost of a few.
 """
 
 from libc.string cimport memset
@@ -36,12 +36,14 @@ cdef inline void copy_row(const Rows* rows, Py_ssize_t source, bint backwards, P
 
 cdef void measure_lap(const Line* line, Py_ssize_t lap, Py_ssize_t start, Py_ssize_t stop,
                       double* scratch) noexcept nogil:
-    """The rows that begin in an image of the bins from `start` to `stop`. Lap 0 is the bins themselves. A row of another
-    lap that is one of those again, forwards or backwards, is copied."""
-    cdef Py_ssize_t row, at, n = line.values.prefix.n, origin = lap * n - line.offset + line.reach * ROW
+    """The rows that begin in an image of the bins from `start` to `stop`. Lap 0 is the bins themselves. A row of
+    another lap that is one of theirs again, forwards or backwards, is copied."""
+    cdef Py_ssize_t row, at, n = line.values.prefix.n, rows = line.count + 2 * line.reach
     cdef bint backwards = line.values.prefix.mirrored and lap % 2
+    # Positions and rows are counted from the start of the table here.
+    cdef Py_ssize_t origin = lap * n - line.offset + line.reach * ROW
     cdef Py_ssize_t first = origin + (n - stop if backwards else start)
-    for row in range(pieces(max(first, 0), ROW), min(pieces(max(first + stop - start, 0), ROW), line.count + 2 * line.reach)):
+    for row in range(pieces(max(first, 0), ROW), min(pieces(max(first + stop - start, 0), ROW), rows)):
         at = origin + n - (row + 1) * ROW if backwards else row * ROW - origin
         if lap == 0 or at % ROW or at < start:
             measure_row(line, row - line.reach, scratch)

@@ -12,7 +12,7 @@ cdef struct Wavelet:
 
 
 # Changes one level's details in place.
-ctypedef void (*Change)(void* data, int level, double* details, Py_ssize_t count) noexcept nogil
+ctypedef void (*Change)(void* data, double* details, Py_ssize_t count) noexcept nogil
 
 cdef Py_ssize_t analyse(Wavelet wavelet, const double* values, Py_ssize_t n, int levels, double* details,
                         double* work, Team* team) noexcept nogil

@@ -139,7 +139,7 @@ cdef void descend(Stationary* job, double* below, int first, int last, double* f
     cdef double* target
     if first == last:
         convolve(job, &below, 1, job.filters + job.taps, <Py_ssize_t> 1 << (first - 1), job.details)
-        job.change(job.data, first, job.details, job.n)
+        job.change(job.data, job.details, job.n)
         pair[0], pair[1] = job.part, job.details
         convolve(job, pair, 2, job.halves, -(<Py_ssize_t> 1 << (first - 1)), job.spare)
         job.part, job.spare = job.spare, job.part

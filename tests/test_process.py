@@ -60,8 +60,10 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
 @pytest.mark.parametrize("name", [name for name in vector.supported if name != vector.in_use])
 def test_every_other_instruction_set(name):
     assert f"vector instructions: {name}\n" in output("haarlr.show_config()", HAARLR_SIMD=name)
-    files = [f"test_{topic}.py" for topic in ("smooth", "gaps", "transforms", "compat")]
-    selection = "any_length or every_family or equals_reference or sixty or test_round_trip or compat"
+    files = [f"test_{topic}.py" for topic in ("smooth", "long_series", "gaps", "transforms", "compat")]
+    selection = (
+        "any_length or every_family or equal_reference or equals_reference or sixty or test_round_trip or compat"
+    )
     finished = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name)
     assert finished.returncode == 0, finished.stdout
 

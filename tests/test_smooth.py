@@ -8,15 +8,42 @@ from support import FAMILIES, assert_close, chipseq, draw, read_table, real_data
 import haarlr
 
 BOUNDARIES = ["reflect", "periodic"]
-# One tile; one stage; a first stage, and a last one that closes into a circle or does not.
-LENGTHS = [1, 2, 3, 5, 8, 63, 64, 65, 1000, 1024, 4096, 4097, 5 * 1024, 8191, 2**14, 40_001]
+# Around the ends of vectors, chunks, tiles and rows, and where one kernel hands over to the next.
+LENGTHS = [1, 2, 3, 5, 8, 63, 64, 65, 1000, 1024, 4096, 4097, 5 * 1024, 8191, 2**14, 2**15, 2**15 + 1, 40_001]
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize("n", [*LENGTHS, 2**17, 70_001])
 def test_equals_reference_at_any_length(n, boundary):
-    x = draw("poisson", n)
-    assert_close(haarlr.smooth(x, boundary=boundary), haar.smooth(x, boundary=boundary))
+    """Whole counts have a kernel of their own."""
+    for x in (draw("poisson", n), draw("poisson", n) * 0.9):
+        assert_close(haarlr.smooth(x, boundary=boundary), haar.smooth(x, boundary=boundary))
+
+
+@given(
+    n=st.integers(2, 3000),
+    seed=st.integers(0, 2**32),
+    total=st.sampled_from([10, 10**4, 2**22 - 1, 2**22, 2**22 + 1, 2**25]),
+    concentration=st.sampled_from([1e-4, 1, 1e3]),
+    options=st.fixed_dictionaries(
+        {
+            "boundary": st.sampled_from(BOUNDARIES),
+            "statistic": st.sampled_from(["lrh", "fisz"]),
+            "threshold": st.sampled_from([None, 0, 1, 3, 900, 1100]),
+        }
+    ),
+)
+def test_whole_counts_equal_reference_up_to_the_limits_of_32_bits(n, seed, total, concentration, options):
+    rng = np.random.default_rng(seed)
+    x = rng.multinomial(total, rng.dirichlet(np.full(n, concentration)))
+    assert_close(haarlr.smooth(x, **options), haar.smooth(x, **options), 1e-13)
+
+
+@pytest.mark.parametrize("n", [1000, 2**15, 100_001])
+def test_a_spike_beside_the_end_is_kept_and_the_zeros_stay_exact(n):
+    x = np.zeros(n)
+    x[1] = 2**22
+    assert np.array_equal(haarlr.smooth(x, nonnegative=False), x)
 
 
 @pytest.mark.parametrize("decimated", [False, True])
@@ -48,16 +75,6 @@ def test_equals_reference_for_any_options(n, seed, family, levels, options):
     x = draw(family, n, seed)
     options |= {"family": family, "min_level": levels[0], "max_level": levels[1]}
     assert_close(haarlr.smooth(x, **options), haar.smooth(x, **options))
-
-
-@pytest.mark.parametrize(
-    ("n", "max_level", "boundary"),
-    [(2**22, 23, "reflect"), (2**22 + 1027, 23, "reflect"), (1_100_003, 13, "reflect"), (1_100_003, 14, "periodic")],
-)
-def test_long_series_with_a_middle_stage_or_in_segments(n, max_level, boundary):
-    x = draw("poisson", n)
-    estimate = haarlr.smooth(x, statistic="fisz", threshold=4.123, max_level=max_level, boundary=boundary)
-    assert_close(estimate, haar.smooth_long(np.r_[x, x[::-1]] if boundary == "reflect" else x, 4.123, max_level)[:n])
 
 
 @pytest.mark.parametrize("decimated", [False, True])

@@ -75,6 +75,25 @@ def test_likelihood_ratio_against_sixty_digits(family, deviance, pair):
     assert actual == pytest.approx(expected, rel=1e-12, abs=1e-15)
 
 
+def test_poisson_likelihood_ratio_against_sixty_digits_at_every_split():
+    """Even splits take a polynomial, and uneven ones logarithms."""
+    splits = np.array([(1000 + gap, 1000 - gap) for gap in range(1, 1001)])
+    with localcontext(prec=60):
+        expected = [
+            float((2 * sum(k * (Decimal(k) / 1000).ln() for k in pair if k)).sqrt()) for pair in splits.tolist()
+        ]
+    np.testing.assert_allclose(haarlr.decompose(splits).details[0][:, 0], expected, rtol=1e-14)
+
+
+@pytest.mark.parametrize("index", [0, 4095, 4096, 5055, 5056, 5060])
+@pytest.mark.parametrize("value", [-1e-9, np.nan, np.inf, 1e148])
+def test_the_first_pass_finds_a_bad_value_anywhere(index, value):
+    x = np.ones(5061)
+    x[index] = value
+    with pytest.raises(ValueError, match=rf"x\[{index}\]"):
+        haarlr.haar_fisz(x)
+
+
 @pytest.mark.parametrize("decimated", [True, False])
 @pytest.mark.parametrize("statistic", ["haar", "fisz", "lrh", "binomial"])
 @given(n=st.integers(1, 150), seed=seeds, family=families)

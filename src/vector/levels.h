@@ -132,7 +132,8 @@ static int keep_any(const Rule *rule, const Blocks *blocks, ptrdiff_t first, dou
  * w = s min(a, b), f² = D²/(abs) and g² ≤ f² (1 + |D|/w). */
 INLINE int screen_sized(double t2, const Blocks *blocks, ptrdiff_t at, double *restrict sums, double *restrict sizes,
                         ptrdiff_t count) {
-    const double *l = blocks->left + at, *r = blocks->right + at, *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
+    const double *l = blocks->left + at, *r = blocks->right + at;
+    const double *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
     uint64_t signs = 0;
     READS_AHEAD EACH(i, count) {
         double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), w = s * smaller(a[i], b[i]);
@@ -146,7 +147,8 @@ INLINE int screen_sized(double t2, const Blocks *blocks, ptrdiff_t at, double *r
  * ⅔v²(a² − ab + b²). A run with anything in doubt, or out of range, is done again by the general path. */
 INLINE int keep_sized_run(const Rule *rule, const Blocks *blocks, ptrdiff_t at, double *restrict sums,
                           double *restrict sizes, double *restrict lefts, double *restrict rights, ptrdiff_t count) {
-    const double *l = blocks->left + at, *r = blocks->right + at, *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
+    const double *l = blocks->left + at, *r = blocks->right + at;
+    const double *a = blocks->left_sizes + at, *b = blocks->right_sizes + at;
     double t2 = square(rule->threshold), scale = 0.5 / blocks->size, third = rule->statistic == LRH ? 1.0 / 3 : 0;
     uint64_t doubt = 0, kept = 0;
     READS_AHEAD EACH(i, count) {
@@ -163,8 +165,8 @@ INLINE int keep_sized_run(const Rule *rule, const Blocks *blocks, ptrdiff_t at, 
 
 /* These comparisons cost enough to be screened in short runs, though not just after one that kept something. If none
  * keeps anything, `stored` says whether the zeros are wanted all the same. */
-static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *sums, double *sizes, double *lefts,
-                      double *rights, int stored, ptrdiff_t count) {
+static int keep_sized(const Rule *rule, const Blocks *blocks, ptrdiff_t first, double *sums, double *sizes,
+                      double *lefts, double *rights, int stored, ptrdiff_t count) {
     ptrdiff_t written = first, stop = first + count;
     int kept = 0;
     for (ptrdiff_t at = first, run; at < stop; at += run) {

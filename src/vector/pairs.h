@@ -33,7 +33,8 @@ INLINE void analyse_each(int family, int kind, double p, const double *children,
 INLINE double ratio_to_fisz(double w) {
     double w2 = w * w, w4 = w2 * w2;
     double sum = cubic(w, w2, -39.63391831244474, 25.473272433263634, -10.068372090720732, 1.8533174327269064);
-    sum = multiply_add(w4, sum, cubic(w, w2, -8.425066124087039, 19.038621306495575, -32.79520518689413, 42.3210689523304));
+    sum = multiply_add(w4, sum, cubic(w, w2, -8.425066124087039, 19.038621306495575, -32.79520518689413,
+                                      42.3210689523304));
     sum = multiply_add(w4, sum, cubic(w, w2, -0.020451821344658238, 0.15364701260894198, -0.7507622158937733,
                                       2.8702104024291937));
     sum = multiply_add(w4, sum, cubic(w, w2, 0.009384048367331156, 0.006347561598055498, 0.004348821438607541,
@@ -49,7 +50,8 @@ INLINE int scale_fisz(const double *children, Sizes s, double *restrict parents,
     uint64_t uneven = 0;
     EACH(i, count) {
         double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2);
-        double per_root = inverse_root(m), standardized = (m1 - m2) * per_root, gap = square(standardized * per_root) / 4;
+        double per_root = inverse_root(m), standardized = (m1 - m2) * per_root;
+        double gap = square(standardized * per_root) / 4;
         parents[i] = m, details[i] = s.root * standardized, w[i] = smaller(m1, m2) > 0 ? gap : -1;
         uneven |= to_bits(0.65 - w[i]);
     }

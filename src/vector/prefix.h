@@ -97,8 +97,9 @@ INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Plac
 
 INLINE void sum_parts(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
     Place from = place_of(prefix, start), to = place_of(prefix, stop);
-    use_part(STORE, prefix, 0, from, to, sliding, (Target){.out = out});
-    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, (Target){.out = out});
+    Target target = {.out = out};
+    use_part(STORE, prefix, 0, from, to, sliding, target);
+    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, target);
 }
 
 /* The running sums along the row of bins that begins at `start`. */
@@ -119,8 +120,8 @@ static double move(const double *values, double weight, double *plus, double *mi
 }
 
 /* `block_sums` and `move` in one, with a division by the blocks' sizes unless those are NULL. */
-static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes, double weight,
-                              double *plus, double *minus) {
+static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes,
+                              double weight, double *plus, double *minus) {
     Place from = place_of(prefix, start), to = place_of(prefix, start + width);
     Target target = {plus, minus, weight, sizes};
     double total = 0;

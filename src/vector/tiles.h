@@ -30,7 +30,8 @@ static void recode_blocks(const Rule *analysis, const Rule *synthesis, const dou
         Ahead ahead = {(uintptr_t)values + PIECE * sizeof(double), (uintptr_t)out};
         /* The level above blocks of 2ʲ bins is kept from index PIECE / 2ʲ⁺¹ on. */
         for (int j = 0, at = PIECE / 2; j < BLOCK_LEVELS; j++, at /= 2)
-            analyse_pairs(analysis, j ? means + 2 * at : values, &sizes[j], means + at, details + at, bins >> (j + 1), &ahead);
+            analyse_pairs(analysis, j ? means + 2 * at : values, &sizes[j], means + at, details + at,
+                          bins >> (j + 1), &ahead);
         for (int j = BLOCK_LEVELS - 1, at = PIECE / BLOCK; j >= 0; j--, at *= 2)
             synthesize_pairs(synthesis, j < BLOCK_LEVELS - 1 ? means + at : tops, details + at, &sizes[j],
                              j ? means + 2 * at : out, bins >> (j + 1));

@@ -8,7 +8,8 @@ typedef struct {
 INLINE NarrowMargins narrowed(Margins m, double largest_sum) {
     const double rounding = 0x1p-21;
     double band = m.drops - m.keeps + 2 * rounding * (m.t2 * larger(largest_sum, m.least) + m.drops);
-    return (NarrowMargins){(float)(m.t2 * (1 + rounding)), (float)m.least, (float)(m.keeps * (1 - rounding)), (float)band};
+    double t2 = m.t2 * (1 + rounding), keeps = m.keeps * (1 - rounding);
+    return (NarrowMargins){(float)t2, (float)m.least, (float)keeps, (float)band};
 }
 
 /* The slack less the margin that keeps a detail, for s = L + R and d = L − R. */
@@ -26,6 +27,7 @@ INLINE float room_at(NarrowMargins m, const float *c, ptrdiff_t h) {
 /* Its sign bit tells a comparison that is neither sure to be kept nor sure to be dropped. */
 INLINE uint32_t doubt_in(NarrowMargins m, float room) { return to_bits_32(room) ^ to_bits_32(room - m.band); }
 
+/* Decide the comparisons in doubt by the statistic itself. */
 static void settle_whole(const Rule *rule, NarrowMargins m, const float *c, ptrdiff_t h, float weight, int32_t *details,
                          ptrdiff_t count) {
     for (ptrdiff_t start = 0; start < count; start += 2 * GROUP) {
@@ -67,6 +69,7 @@ static void whole_level(const Rule *rule, const float *sums, ptrdiff_t n, ptrdif
             details[i] = (int32_t)(room < 0 ? difference_at(c + i, h) * weight : 0);
         }
         if (doubt >> 31) settle_whole(rule, m, c, h, weight, details, run);
+        /* Shifted copies that overlap are added as one, from details with zeros around them. */
         if (run < CHUNK) memset(details + run, 0, 2 * margin * sizeof(int32_t));
         if (margin) for (ptrdiff_t i = -margin; i < run + margin; i++) {
             middle[i] += (details[i - h] - details[i]) + (details[i + h] - details[i]);
