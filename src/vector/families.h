@@ -57,10 +57,10 @@ INLINE double deviation(int family, double p, double m) {
     return family == CHI_SQUARED ? sqrt(2 / p) * m : v * inverse_root(v);
 }
 
-/* f = d / √V(m), with 0/0 = 0 */
-INLINE double fisz(int family, double p, double detail, double m) {
-    if (family == CHI_SQUARED) return sqrt(p / 2) * detail / larger(m, TINY);
-    double v = variance(family, p, m), f = detail * inverse_root(v);
+/* f = d / √V(m), with 0/0 = 0, for d = scale · difference. A scale that is the same for a whole loop costs nothing. */
+INLINE double fisz(int family, double p, double scale, double difference, double m) {
+    if (family == CHI_SQUARED) return scale * sqrt(p / 2) * difference / larger(m, TINY);
+    double v = variance(family, p, m), f = difference * over_root(scale, v);
     return family != BINOMIAL || v > 0 ? f : 0;
 }
 
@@ -82,7 +82,34 @@ static void half_deviances(const Rule *rule, const double *a, const double *m, d
 /* g, from g²/2 and the Haar detail. A chi-squared block of zeros makes g infinite, so f stands in. */
 INLINE double likelihood_ratio(int family, double p, double half_g2, double detail, double least_mean, double m) {
     double g2 = 2 * larger(half_g2, 0), g = detail == 0 ? 0 : copysign(g2 * inverse_root(g2), detail);
-    return family == CHI_SQUARED && least_mean <= TINY ? fisz(family, p, detail, m) : g;
+    return family == CHI_SQUARED && least_mean <= TINY ? fisz(family, p, 1, detail, m) : g;
+}
+
+/* For Poisson blocks of equal size, g/f depends only on w = ((m₁ − m₂)/(m₁ + m₂))². Up to w = 0.65, where one mean is
+ * nine times the other, this Chebyshev interpolant has it to 2e-15. */
+INLINE double ratio_over_fisz(double w) {
+    double w2 = w * w, w4 = w2 * w2;
+    double sum = cubic(w, w2, -39.63391831244474, 25.473272433263634, -10.068372090720732, 1.8533174327269064);
+    sum = multiply_add(w4, sum, cubic(w, w2, -8.425066124087039, 19.038621306495575, -32.79520518689413,
+                                      42.3210689523304));
+    sum = multiply_add(w4, sum, cubic(w, w2, -0.020451821344658238, 0.15364701260894198, -0.7507622158937733,
+                                      2.8702104024291937));
+    sum = multiply_add(w4, sum, cubic(w, w2, 0.009384048367331156, 0.006347561598055498, 0.004348821438607541,
+                                      0.00609503234770234));
+    return multiply_add(w4, sum, cubic(w, w2, 0.9999999999999994, 0.0833333333340389, 0.02986111096729532,
+                                       0.015368728532095971));
+}
+
+/* That w, from the relative difference; or −1 for an empty block, where g/f is √(2 ln 2). */
+INLINE double unevenness(double m1, double m2, double relative) { return smaller(m1, m2) > 0 ? square(relative) : -1; }
+
+/* Turn a run of f into g, without a logarithm. Returns 0, and does nothing, if any pair is too uneven. */
+INLINE int fisz_to_ratio(double *restrict statistics, const double *w, ptrdiff_t count) {
+    uint64_t signs = 0;
+    EACH(i, count) signs |= to_bits(0.65 - w[i]);
+    if (signs >> 63) return 0;
+    EACH(i, count) statistics[i] *= w[i] < 0 ? 1.1774100225154747 : ratio_over_fisz(w[i]);
+    return 1;
 }
 
 /* Bounds on g² that need no logarithm. A block whose mean lies a fraction u above the pooled mean contributes

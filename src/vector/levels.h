@@ -50,6 +50,23 @@ INLINE int keep_poisson(Margins m, const double *l, const double *r, double scal
     return 1;
 }
 
+/* ---- The soft rule and stabilizing, for the same blocks ---- */
+
+/* Returns 0, with nothing of use stored, if the run needs logarithms. */
+static int shrink_poisson(const Rule *rule, const double *l, const double *r, double size, double scale,
+                          double *restrict sums, double *restrict details, ptrdiff_t count) {
+    ALIGNED double w[CHUNK];
+    double t = rule->threshold, root = sqrt(2 * size);
+    EACH(i, count) {
+        double per_root = inverse_root(l[i] + r[i]), f = (l[i] - r[i]) * per_root;
+        sums[i] = l[i] + r[i], details[i] = f, w[i] = unevenness(l[i], r[i], f * per_root);
+    }
+    if (rule->statistic == LRH && !fisz_to_ratio(details, w, count)) return 0;
+    if (rule->action == SOFT) EACH(i, count) details[i] = scale * (l[i] - r[i]) * larger(1 - t / fabs(details[i]), 0);
+    else EACH(i, count) details[i] *= scale * root;
+    return 1;
+}
+
 /* ---- Hard thresholding of chi-squared blocks of equal size ---- */
 
 /* With u = (L − R)²/(L + R)², f² = kh u and g² = −kh ln(1 − u). Either exceeds t² exactly when the smaller block's
@@ -211,10 +228,12 @@ static int compare(const Rule *rule, const Blocks *blocks, double *sums, double 
     } else {
         /* A negative binomial statistic is at most the Poisson one. */
         int screened = rule->action <= SOFT && (rule->family == POISSON || rule->family == NEGATIVE_BINOMIAL);
+        int quick = rule->family == POISSON && rule->action != DROP && !a;
         Margins m = margins_of(rule);
         EACH_CHUNK(!screened || (a ? screen_sized(m.t2, blocks, at, sums, sizes, run)
                                    : screen_poisson(m, l + at, r + at, sums + at, run)),
-                   keep_any(rule, blocks, at, sums, sizes, lefts, rights, run))
+                   (quick && shrink_poisson(rule, l + at, r + at, blocks->size, scale, sums + at, lefts + at, run))
+                       || keep_any(rule, blocks, at, sums, sizes, lefts, rights, run))
     }
     return any;
 }

@@ -86,15 +86,18 @@ INLINE double cubic(double x, double x2, double c0, double c1, double c2, double
     return multiply_add(x2, multiply_add(x, c3, c2), multiply_add(x, c1, c0));
 }
 
-/* 1/√x, over twice as fast as a vector square root and division. Finite at 0. A guess from the bits and one step, with
- * Kadlec's constants, leave xy² within 0.13% of 2.017966. The polynomial is 1/√ about that point. */
-INLINE double inverse_root(double x) {
+/* scale/√x, over twice as fast as a vector square root and division. Finite at 0. A guess from the bits and one step,
+ * with Kadlec's constants, leave xy² within 0.13% of 2.017966. The polynomial is 1/√ about that point. */
+INLINE double over_root(double scale, double x) {
     double y = from_bits(0x5FE3FFFF20000000u - (to_bits(x) >> 1));
     y *= multiply_add(-(x * y), y, 2.38924456);
     double e = multiply_add(-(x * y), y, 2.017966);
-    double tail = multiply_add(e, multiply_add(e, 0.011607709515437867, 0.026770241465708906), 0.06482561655242014);
-    return y * multiply_add(e, multiply_add(e, tail, 0.17442118684244515), 0.7039520494557131);
+    double sum = multiply_add(e, scale * 0.011607709515437867, scale * 0.026770241465708906);
+    sum = multiply_add(e, multiply_add(e, sum, scale * 0.06482561655242014), scale * 0.17442118684244515);
+    return y * multiply_add(e, sum, scale * 0.7039520494557131);
 }
+
+INLINE double inverse_root(double x) { return over_root(1, x); }
 
 /* eˣ for |x| ≤ 700. */
 INLINE double exponential(double x) {

@@ -16,55 +16,35 @@ INLINE Sizes sizes_of(double n1, double n2) {
 }
 
 /* Exact for equal means. The smaller block is never the first, so nothing cancels. */
-INLINE double pooled(Sizes s, double m1, double m2) { return multiply_add(s.w2, m2 - m1, m1); }
+INLINE double pooled(Sizes s, double m1, double m2) { return multiply_add(-s.w2, m1 - m2, m1); }
 
 INLINE void analyse_each(int family, int kind, double p, const double *children, Sizes s, double *restrict parents,
                          double *restrict details, ptrdiff_t count) {
     EACH(i, count) {
-        double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2), detail = s.root * (m1 - m2);
+        double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2);
         parents[i] = m;
-        details[i] = kind == HAAR ? detail : kind == FISZ ? fisz(family, p, detail, m)
+        details[i] = kind == HAAR ? s.root * (m1 - m2) : kind == FISZ ? fisz(family, p, s.root, m1 - m2, m)
                      : m > 0 ? s.n1 * m1 / (s.n1 * m1 + s.n2 * m2) : 0.5;
     }
 }
 
-/* For Poisson blocks of equal size, g/f depends only on w = ((m₁ − m₂)/(m₁ + m₂))². Up to w = 0.65, where one mean is
- * nine times the other, this Chebyshev interpolant has it to 2e-15. */
-INLINE double ratio_to_fisz(double w) {
-    double w2 = w * w, w4 = w2 * w2;
-    double sum = cubic(w, w2, -39.63391831244474, 25.473272433263634, -10.068372090720732, 1.8533174327269064);
-    sum = multiply_add(w4, sum, cubic(w, w2, -8.425066124087039, 19.038621306495575, -32.79520518689413,
-                                      42.3210689523304));
-    sum = multiply_add(w4, sum, cubic(w, w2, -0.020451821344658238, 0.15364701260894198, -0.7507622158937733,
-                                      2.8702104024291937));
-    sum = multiply_add(w4, sum, cubic(w, w2, 0.009384048367331156, 0.006347561598055498, 0.004348821438607541,
-                                      0.00609503234770234));
-    return multiply_add(w4, sum, cubic(w, w2, 0.9999999999999994, 0.0833333333340389, 0.02986111096729532,
-                                       0.015368728532095971));
-}
-
-/* g from f, without a logarithm. Returns whether that was good for every pair. An empty block has g/f = √(2 ln 2). */
-INLINE int scale_fisz(const double *children, Sizes s, double *restrict parents, double *restrict details,
-                      ptrdiff_t count) {
+/* For Poisson blocks of equal size. Returns 0 if they need logarithms after all. */
+INLINE int ratios_from_fisz(const double *children, Sizes s, double *restrict parents, double *restrict details,
+                            ptrdiff_t count) {
     ALIGNED double w[PAIRS];
-    uint64_t uneven = 0;
     EACH(i, count) {
         double m1 = children[2 * i], m2 = children[2 * i + 1], m = pooled(s, m1, m2);
         double per_root = inverse_root(m), standardized = (m1 - m2) * per_root;
-        double gap = square(standardized * per_root) / 4;
-        parents[i] = m, details[i] = s.root * standardized, w[i] = smaller(m1, m2) > 0 ? gap : -1;
-        uneven |= to_bits(0.65 - w[i]);
+        parents[i] = m, details[i] = s.root * standardized, w[i] = unevenness(m1, m2, standardized * per_root / 2);
     }
-    if (uneven >> 63) return 0;
-    EACH(i, count) details[i] *= w[i] < 0 ? 1.1774100225154747 : ratio_to_fisz(w[i]);
-    return 1;
+    return fisz_to_ratio(details, w, count);
 }
 
 INLINE void analyse_ratios(int family, const Rule *rule, const double *children, Sizes s, double *restrict parents,
                            double *restrict details, ptrdiff_t count) {
     ALIGNED double m1[PAIRS], m2[PAIRS], first[PAIRS], second[PAIRS];
     double p = rule->parameter;
-    if (family == POISSON && s.n1 == s.n2 && scale_fisz(children, s, parents, details, count)) return;
+    if (family == POISSON && s.n1 == s.n2 && ratios_from_fisz(children, s, parents, details, count)) return;
     EACH(i, count) m1[i] = children[2 * i], m2[i] = children[2 * i + 1], parents[i] = pooled(s, m1[i], m2[i]);
     half_deviances(rule, m1, parents, first, count);
     half_deviances(rule, m2, parents, second, count);

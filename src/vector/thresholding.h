@@ -32,7 +32,7 @@ INLINE void measure_each(int family, int kind, const Rule *rule, const Compariso
         details[i] = product * inverse_root(product * (n1[i] + n2[i])) * fabs(m1[i] - m2[i]);
     }
     EACH(i, count) {
-        double size = kind == FISZ ? fisz(family, p, details[i], m[i])
+        double size = kind == FISZ ? fisz(family, p, 1, details[i], m[i])
                                    : likelihood_ratio(family, p, n1[i] * first[i] + n2[i] * second[i], details[i],
                                                       smaller(m1[i], m2[i]), m[i]);
         sizes[i] = details[i] > 0 ? size : 0;

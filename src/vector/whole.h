@@ -54,7 +54,7 @@ static void whole_level(const Rule *rule, const float *sums, ptrdiff_t n, ptrdif
     int32_t *details = padded + CHUNK;
     uint32_t any = 0;
     memset(details - 2 * margin, 0, 2 * margin * sizeof(int32_t));
-    memset(details + CHUNK, 0, 2 * margin * sizeof(int32_t));
+    if (n >= CHUNK) memset(details + CHUNK, 0, 2 * margin * sizeof(int32_t));
     screen.keeps += m.band;
     for (ptrdiff_t at = 0; at < n; at += CHUNK) {
         ptrdiff_t run = at_most(n - at, CHUNK);
