@@ -18,22 +18,38 @@ static int block_means(const double *restrict values, ptrdiff_t count, double *r
     return (int)(any >> 63);
 }
 
+/* The Poisson Haar-Fisz transform is so light that a call for each level would show, so it gets a copy without them. */
+INLINE void recode_pieces(int haar_fisz, const Rule *analysis, const Rule *synthesis, const double *values,
+                          const double *tops, double *out, ptrdiff_t count) {
+    ALIGNED double means[PIECE], details[PIECE];
+    Sizes sizes[BLOCK_LEVELS];
+    EACH(j, BLOCK_LEVELS) sizes[j] = sizes_of(1 << j, 1 << j);
+    for (; count > 0; count -= PIECE, values += PIECE, out += PIECE, tops += PIECE / BLOCK) {
+        ptrdiff_t bins = haar_fisz ? PIECE : at_most(count, PIECE);
+        Ahead ahead = {(uintptr_t)values + PIECE * sizeof(double), (uintptr_t)out};
+        /* The level above blocks of 2ʲ bins is kept from index PIECE / 2ʲ⁺¹ on. */
+        for (int j = 0; j < BLOCK_LEVELS; j++) {
+            ptrdiff_t at = PIECE >> (j + 1), pairs = bins >> (j + 1);
+            const double *children = j ? means + 2 * at : values;
+            double *parents = means + at, *own = details + at;
+            if (haar_fisz) analyse_runs(POISSON, FISZ, analysis, children, sizes[j], parents, own, pairs, &ahead);
+            else analyse_pairs(analysis, children, &sizes[j], parents, own, pairs, &ahead);
+        }
+        for (int j = BLOCK_LEVELS - 1; j >= 0; j--) {
+            ptrdiff_t at = PIECE >> (j + 1), pairs = bins >> (j + 1);
+            const double *parents = j < BLOCK_LEVELS - 1 ? means + at : tops;
+            double *children = j ? means + 2 * at : out;
+            if (haar_fisz) synthesize_each(POISSON, HAAR, 0, parents, details + at, sizes[j], children, pairs);
+            else synthesize_pairs(synthesis, parents, details + at, &sizes[j], children, pairs);
+        }
+    }
+}
+
 /* Take each block apart by one rule, and put it together by another around its entry in `tops`. The next piece and this
  * one's place in `out` are fetched meanwhile. `out` may be the values. */
 static void recode_blocks(const Rule *analysis, const Rule *synthesis, const double *values, const double *tops,
                           double *out, ptrdiff_t count) {
-    ALIGNED double means[PIECE], details[PIECE];
-    Sizes sizes[BLOCK_LEVELS];
-    EACH(level, BLOCK_LEVELS) sizes[level] = sizes_of(1 << level, 1 << level);
-    for (; count > 0; count -= PIECE, values += PIECE, out += PIECE, tops += PIECE / BLOCK) {
-        ptrdiff_t bins = at_most(count, PIECE);
-        Ahead ahead = {(uintptr_t)values + PIECE * sizeof(double), (uintptr_t)out};
-        /* The level above blocks of 2ʲ bins is kept from index PIECE / 2ʲ⁺¹ on. */
-        for (int j = 0, at = PIECE / 2; j < BLOCK_LEVELS; j++, at /= 2)
-            analyse_pairs(analysis, j ? means + 2 * at : values, &sizes[j], means + at, details + at,
-                          bins >> (j + 1), &ahead);
-        for (int j = BLOCK_LEVELS - 1, at = PIECE / BLOCK; j >= 0; j--, at *= 2)
-            synthesize_pairs(synthesis, j < BLOCK_LEVELS - 1 ? means + at : tops, details + at, &sizes[j],
-                             j ? means + 2 * at : out, bins >> (j + 1));
-    }
+    int haar_fisz = analysis->family == POISSON && analysis->statistic == FISZ && synthesis->statistic == HAAR;
+    if (haar_fisz && count % PIECE == 0) recode_pieces(1, analysis, synthesis, values, tops, out, count);
+    else recode_pieces(0, analysis, synthesis, values, tops, out, count);
 }
