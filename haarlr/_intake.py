@@ -1,6 +1,7 @@
 """The one way in for a series: dtype, axis, range of values, exposure and `out`."""
 
 import math
+import os
 import sys
 import warnings
 from dataclasses import dataclass
@@ -141,9 +142,9 @@ class Intake:
             raise ValueError("out is read-only; pass a writable array")
         if out.size and any(stride == 0 and size > 1 for size, stride in zip(shape, out.strides, strict=True)):
             raise ValueError("out has elements that share memory; pass an array of its own")
-        if np.may_share_memory(out, self.values):
+        if _may_overlap(out, self.values):
             self.values = self.values.copy()
-        if self.exposure is not None and np.may_share_memory(out, self.exposure):
+        if self.exposure is not None and _may_overlap(out, self.exposure):
             self.exposure = self.exposure.copy()
         return out, move_axis(np.asarray(out), self.axis, -1)
 
@@ -154,6 +155,21 @@ class Intake:
             return move_axis(array if array.shape == shape else np.broadcast_to(array, shape), self.axis, -1)
         except ValueError:
             raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+
+
+def _memory_map(array: Any) -> Any:
+    """The whole memory map that an array is a view of, or None."""
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return array if getattr(array, "filename", None) else None
+
+
+def _may_overlap(first: Array, second: Array) -> bool:
+    """Two maps of one file have different addresses for the same bytes."""
+    a, b = _memory_map(first), _memory_map(second)
+    if a is None or b is None or a is b or os.path.realpath(a.filename) != os.path.realpath(b.filename):
+        return bool(np.may_share_memory(first, second))
+    return bool(a.offset < b.offset + b.nbytes and b.offset < a.offset + a.nbytes)
 
 
 def extended(series: Array, reflect: bool) -> Array:

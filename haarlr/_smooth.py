@@ -64,8 +64,7 @@ def smooth(
         Finer levels are always removed. Level j compares two blocks of 2^(j−1) bins.
     max_level : int, optional
         Coarser levels are left as they are. With a fixed `threshold`, each value then depends only on data
-        within 2^max_level bins (above 12, apart from rounding of about 1e-16 of the largest value). Working memory
-        does not grow with the length.
+        within 2^max_level bins (above 12, apart from rounding), and working memory does not grow with the length.
     decimated : bool
         Use one grid of blocks, in O(n), in place of the average over all grids, in O(n log n). It is less
         accurate, and `boundary` has no effect.

@@ -10,8 +10,10 @@ which on most data leaves about two levels at each position.
 
 Positions are taken a row at a time. Rows of comparisons that `verdicts` cannot settle count as dropped in w; they are
 then made one by one, and add their details to u. A block of k rows adds u to the change in the estimates at its own
-row, and takes it off again k rows on. Blocks' sums come from `prefix`. The estimate is the running sum of the changes,
-so every bin has rounding of about 1e-16 of the largest estimate.
+row, and takes it off again k rows on. Blocks' sums come from `prefix`.
+
+The estimate is the running sum of the changes, started afresh in each tile from the rows' totals. Those are kept to
+twice the precision, so that a huge term leaves no trace once it is taken off.
 """
 
 from libc.stdint cimport uint64_t
@@ -44,7 +46,7 @@ cdef struct Level:
     double per_bin                  # 1 over the bins in a block
     Py_ssize_t strips
     Py_ssize_t steps                # of k rows, in a piece
-    double* openings                # for each strip of columns, the sum of its pieces' openings
+    Sum* openings                   # for each strip of columns, the sum of its pieces' openings
 
 
 cdef struct Piece:
@@ -52,7 +54,7 @@ cdef struct Piece:
     Py_ssize_t first_row
     Py_ssize_t stop_row
     double* scratch
-    double opening              # what its blocks add to the estimate at the bin before the first
+    Sum opening                 # what its blocks add to the estimate at the bin before the first
 
 
 cdef struct Targets:
@@ -61,8 +63,15 @@ cdef struct Targets:
 
 
 cdef enum:
-    # The rows of a piece's scratch. The last two take results that nothing reads.
-    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, UNWANTED, UNUSED, SCRATCH_ROWS
+    # The rows of a piece's scratch.
+    LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, DISCARDED, ALSO_DISCARDED, SCRATCH_ROWS
+
+
+cdef inline void add(Sum* total, double term, double error) noexcept nogil:
+    """Knuth's two-sum."""
+    cdef double value = total.value + term, taken = value - total.value
+    total.error += (total.value - (value - taken)) + (term - taken) + error
+    total.value = value
 
 
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t row) noexcept nogil:
@@ -82,7 +91,7 @@ cdef inline bint owns(const Piece* piece, Py_ssize_t row) noexcept nogil:
 cdef inline Targets targets_for(const Piece* piece, Py_ssize_t row) noexcept nogil:
     """Where to add u for the blocks that start in a row, and where to take it off again."""
     cdef Py_ssize_t end = row + piece.level.k
-    cdef Targets targets = Targets(piece.scratch + UNWANTED * ROW, piece.scratch + UNUSED * ROW)
+    cdef Targets targets = Targets(piece.scratch + DISCARDED * ROW, piece.scratch + ALSO_DISCARDED * ROW)
     if owns(piece, row):
         targets.gaining = changes_at(piece.level.coarse, row)
     if owns(piece, end):
@@ -94,11 +103,11 @@ cdef inline void record(Piece* piece, Py_ssize_t row, double total) noexcept nog
     """Do the same with u's total over the row."""
     cdef Py_ssize_t end = row + piece.level.k
     if owns(piece, row):
-        piece.level.coarse.totals[row + 1] += total
+        add(piece.level.coarse.totals + row + 1, total, 0)
     if owns(piece, end):
-        piece.level.coarse.totals[end + 1] -= total
+        add(piece.level.coarse.totals + end + 1, -total, 0)
     if row < 0 <= end and piece.first_row == 0:
-        piece.opening += total
+        add(&piece.opening, total, 0)
 
 
 cdef inline void spread_means(Piece* piece, Py_ssize_t row, double w) noexcept nogil:
@@ -129,7 +138,8 @@ cdef void spread_details(Piece* piece, Py_ssize_t row) noexcept nogil:
         loops.block_sums(&line.values.prefix, start + side * width, width, scratch + side * ROW)
         if line.sized:
             loops.block_sums(&line.sizes.prefix, start + side * width, width, sizes + side * ROW)
-    if loops.compare(&piece.level.rule, &blocks, scratch + UNWANTED * ROW, scratch + UNUSED * ROW, &details, ROW):
+    if loops.compare(&piece.level.rule, &blocks, scratch + DISCARDED * ROW, scratch + ALSO_DISCARDED * ROW, &details,
+                     ROW):
         spread(piece, row, details.lefts, 1)
         spread(piece, row + piece.level.k, details.rights, -1)
 
@@ -157,36 +167,36 @@ cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Team* t
     """A piece starts two steps early, at the first comparisons that reach it."""
     cdef const Level* level = <Level*> context
     cdef Py_ssize_t k = level.k, strip = index % level.strips, first_row = index // level.strips * level.steps * k
-    cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count), scratch, 0)
+    cdef Piece piece = Piece(level, first_row, min(first_row + level.steps * k, level.line.count), scratch, Sum(0, 0))
     cdef Py_ssize_t row, group, start = first_row - 2 * k + strip * COLUMNS
-    loops.clear_row(scratch + UNWANTED * ROW)
-    loops.clear_row(scratch + UNUSED * ROW)
+    loops.clear_row(scratch + DISCARDED * ROW)
+    loops.clear_row(scratch + ALSO_DISCARDED * ROW)
     while start < piece.stop_row:
         for group in range(start, min(start + COLUMNS, piece.stop_row), 8):
             for row in range(group, group if are_quiet(level, group) else min(group + 8, piece.stop_row)):
                 spread_row(&piece, row)
         start += max(k, <Py_ssize_t> COLUMNS)
     if first_row == 0:
-        level.openings[strip] += piece.opening
+        add(level.openings + strip, piece.opening.value, piece.opening.error)
 
 
 cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* coarse, Team* team) noexcept nogil:
     """From blocks of one row up to the top blocks, which have `reach` rows."""
     cdef Py_ssize_t strip, strips = pieces(line.reach, COLUMNS), margin = 3 * line.reach, room = margin + line.count + 8
-    cdef double* memory = allocate(team, strips + pieces(2 * room, 8))
-    if memory == NULL:
+    cdef Sum* openings = <Sum*> allocate(team, 2 * strips + pieces(2 * room, 8))
+    if openings == NULL:
         return
-    cdef unsigned char* above = <unsigned char*> (memory + strips) + margin
+    cdef unsigned char* above = <unsigned char*> (openings + strips) + margin
     cdef unsigned char* within = above + room
     cdef Level level
     cdef Py_ssize_t columns, k = 1
     cdef int number = ROW_LEVELS
-    memset(memory, 0, strips * sizeof(double))
+    memset(openings, 0, strips * sizeof(Sum))
     memset(above - margin, ALL_DROPPED, 2 * room)
     while k <= line.reach and not stopped(team):
         columns = min(k, <Py_ssize_t> COLUMNS)
         level = Level(line, coarse, k, rule_at(policy, number + 1), above, within, 1.0 / (k * ROW), k // columns,
-                      PIECE_ROWS // columns, memory)
+                      PIECE_ROWS // columns, openings)
         if k < line.reach:
             judge_level(line, level.rule, k, above, team)
         else:
@@ -195,8 +205,8 @@ cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* co
                  20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_ROWS * ROW, spread_piece, &level)
         above, within, k, number = within, above, 2 * k, number + 1
     for strip in range(strips):
-        coarse.totals[0] += memory[strip]
-    release(memory)
+        add(coarse.totals, openings[strip].value, openings[strip].error)
+    release(openings)
 
 
 cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts, Py_ssize_t start, Py_ssize_t stop,
@@ -205,17 +215,17 @@ cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts
     keep the changes in, or NULL. Check `stopped` before using the result, and release its memory either way."""
     cdef Line line = line_of(counts, start, stop, power_of_two(levels - ROW_LEVELS), team)
     cdef Py_ssize_t row, tiles = pieces(stop - start, TILE), rows = tiles * TILE_ROWS
-    cdef Py_ssize_t own = (tiles if room == NULL else 1) * TILE, kept = 1 + rows + pieces(rows, 8)
+    cdef Py_ssize_t own = (tiles if room == NULL else 1) * TILE, kept = 2 * (rows + 1) + pieces(rows, 8)
     cdef double* memory = allocate(team, own + kept)
     cdef Coarse coarse = Coarse(rows, room, NULL, NULL, NULL, memory)
     if not stopped(team):
         memset(memory + own, 0, kept * sizeof(double))
         coarse.changes = memory if room == NULL else room
-        coarse.last_changes, coarse.totals = memory + own - TILE, memory + own
+        coarse.last_changes, coarse.totals = memory + own - TILE, <Sum*> (memory + own)
         coarse.cleared = <unsigned char*> (coarse.totals + rows + 1)
         spread_levels(policy, &line, &coarse, team)
         for row in range(rows):
-            coarse.totals[row + 1] += coarse.totals[row]
+            add(coarse.totals + row + 1, coarse.totals[row].value, coarse.totals[row].error)
     release_line(&line)
     return coarse
 
@@ -223,7 +233,8 @@ cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts
 cdef const double* read_coarse(const Coarse* coarse, Py_ssize_t tile, double* scratch) noexcept nogil:
     """A tile's estimate. It takes two tiles and two rows of scratch."""
     cdef Py_ssize_t row, first = tile * TILE_ROWS
+    cdef double before = coarse.totals[first].value + coarse.totals[first].error
     for row in range(first + 1, first + TILE_ROWS):
         changes_at(coarse, row)
-    scratch[TILE] = loops.scan(changes_at(coarse, first), 0, coarse.totals[first], scratch + TILE + ROW, scratch, TILE)
+    scratch[TILE] = loops.scan(changes_at(coarse, first), 0, before, scratch + TILE + ROW, scratch, TILE)
     return scratch + 1

@@ -2,13 +2,13 @@
 
 Sums of multiples of a quantum are exact up to 2⁵³ quanta. Whole counts usually need nothing more. Other values are
 peeled into parts: the first is the value rounded to a quantum of 2⁻⁵⁰ of the series' total, the next does the same
-for what is left, and so on until what is left is negligible beside every tile's total. Each part has its own prefix
-sums. Two parts are nearly always enough, and there are never more than four.
+for what is left, and so on until the total is held to rounding and even the smallest value to eleven digits. Each part
+has its own prefix sums. Two parts are usually enough. The limit of four reaches below 1e-30 of the largest value.
 
 The sums run a row past each end, so that a row that starts within the series can be read in one piece.
 """
 
-from libc.math cimport frexp, ldexp
+from libc.math cimport INFINITY, frexp, ldexp
 
 from haarlr._kernels.series cimport Run, view_counts
 from haarlr._kernels.team cimport allocate, for_each, padded, pieces, release, stopped
@@ -19,6 +19,7 @@ cdef enum:
     ROOM = TILE + ROW
 
 cdef double QUANTA = ldexp(1, 50)  # in the total; the extended line holds several totals
+cdef double FEWEST_QUANTA = ldexp(1, 36)  # in a value that is rounded
 
 
 cdef struct Job:
@@ -29,6 +30,7 @@ cdef struct Job:
     Prefix prefix
     double[MOST_PARTS] rounders
     Peeled* totals      # for each part, of each tile
+    bint too_coarse
 
 
 cdef const double* read_tile(const Job* job, Py_ssize_t index, int part, double* scratch) noexcept nogil:
@@ -69,33 +71,35 @@ cdef Peeled try_part(Job* job, double total, Team* team) noexcept nogil:
     cdef Py_ssize_t tile
     cdef int exponent
     frexp(total, &exponent)
-    job.rounders[job.prefix.count] = ldexp(6, exponent)
+    job.rounders[job.prefix.count] = ldexp(1.5, exponent + 2)  # whose last place is the quantum, 2⁻⁵² of it
     for_each(team, job.tiles, TILE, 2 * ROOM, total_tile, job)
     for tile in range(0 if stopped(team) else job.tiles):
         whole = Peeled(whole.taken + totals[tile].taken, whole.left + totals[tile].left)
     return whole
 
 
-cdef bint is_enough(const Job* job) noexcept nogil:
-    """Whether, in every tile, what the parts leave is lost in the rounding of what they take."""
-    cdef Py_ssize_t tile, part
-    cdef double taken
-    for tile in range(job.tiles):
-        taken = 0
-        for part in range(job.prefix.count):
-            taken += job.totals[part * job.tiles + tile].taken
-        if job.totals[(job.prefix.count - 1) * job.tiles + tile].left * QUANTA > taken:
-            return False
-    return True
+cdef void check_tile(void* context, Py_ssize_t index, double* scratch, Team* team) noexcept nogil:
+    cdef Job* job = <Job*> context
+    cdef int last = job.prefix.count - 1
+    cdef double least = ldexp(job.rounders[last], -52) * FEWEST_QUANTA
+    if job.totals[last * job.tiles + index].left > 0:
+        if loops.any_outside(read_tile(job, index, 0, scratch), least, INFINITY, True, False, TILE):
+            job.too_coarse = True
 
 
 cdef void find_parts(Job* job, Team* team) noexcept nogil:
     """The first try, with a quantum of 1, is all that whole counts need."""
     cdef Peeled whole = try_part(job, QUANTA - 1, team)
-    if whole.left > 0 or whole.taken >= QUANTA:
-        whole = try_part(job, whole.taken + whole.left, team)
+    cdef double total = whole.taken + whole.left
+    if whole.left > 0 or total >= QUANTA:
+        whole = try_part(job, total, team)
     job.prefix.count = 1
-    while job.prefix.count < MOST_PARTS and not stopped(team) and not is_enough(job):
+    while whole.left > 0 and job.prefix.count < MOST_PARTS:
+        job.too_coarse = whole.left * QUANTA > total
+        if not job.too_coarse:
+            for_each(team, job.tiles, TILE, 2 * ROOM, check_tile, job)
+        if not job.too_coarse:
+            return
         whole = try_part(job, whole.left, team)
         job.prefix.count += 1
 

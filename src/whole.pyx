@@ -1,4 +1,4 @@
-"""The usual short series, whole Poisson counts under the hard rule, in 32-bit arithmetic that is still exact.
+"""The usual short series, whole Poisson counts under the hard rule, in 32-bit arithmetic that holds them exactly.
 
 With prefix sums C, write Δₕ for the second difference at lag h. The comparison of blocks of h bins that is centred at i
 has L + R = C[i + h] − C[i − h] and L − R = −ΔₕC[i]. If δₕ is L − R where that is kept, and the top blocks have W bins,

@@ -139,7 +139,9 @@ def test_a_list_of_masked_arrays_keeps_its_masks():
     assert_close(haarlr.smooth(rows, nan_policy="omit"), np.full((2, 3), 2))
 
 
-@pytest.mark.parametrize(("counts", "unit"), [(1, 1e-80), (1, 1e70), (1e100, 1e70), (1e100, 1e-80)])
+@pytest.mark.parametrize(
+    ("counts", "unit"), [(1, 1e-80), (1, 1e70), (1e100, 1e70), (1e100, 1e-80), (1e140, 1e-90), (1e-12, 1e-90)]
+)
 def test_exposure_at_the_limits_of_range(counts, unit):
     x, exposure = draw("poisson", 5000), np.random.default_rng(0).uniform(1, 2, 5000)
     estimate = haarlr.smooth(x * counts, exposure=exposure * unit, threshold=4 * counts**0.5)

@@ -92,13 +92,14 @@ def test_eight_orders_of_magnitude_keep_the_small_values():
     np.testing.assert_allclose(haarlr.smooth(x), haar.smooth(x), rtol=1e-6)
 
 
-def test_far_values_move_an_estimate_only_by_rounding():
-    x = draw("exponential", 60_000)
+@pytest.mark.parametrize("burst", [1e6, 1e15])
+def test_a_burst_moves_estimates_out_of_its_reach_only_by_their_own_rounding(burst):
+    x = np.random.default_rng(0).exponential(1, 60_000)
     changed = x.copy()
-    changed[20_000] += 1e6
+    changed[20_000:20_300] *= burst
     before, after = (haarlr.smooth(v, family="exponential", max_level=13) for v in (x, changed))
-    far = np.abs(np.arange(len(x)) - 20_000) >= 2**13
-    np.testing.assert_allclose(after[far], before[far], rtol=0, atol=1e-15 * changed.max())
+    far = np.abs(np.arange(len(x)) - 20_150) >= 2**13 + 1200
+    np.testing.assert_allclose(after[far], before[far], rtol=1e-12)
 
 
 @pytest.mark.parametrize("options", [{}, {"rule": "soft"}, {"exposure": 0.3}], ids=str)
@@ -108,3 +109,25 @@ def test_layout_and_threads_do_not_change_the_bits(options):
     strided, out = np.repeat(x, 3)[::3], np.empty(2 * len(x))[::2]
     haarlr.smooth(strided, out=out, threads=3, **options)
     assert np.array_equal(out, haarlr.smooth(x, threads=1, **options))
+
+
+@pytest.mark.parametrize("statistic", ["lrh", "fisz"])
+@pytest.mark.parametrize(
+    "family", [haarlr.NegativeBinomial(0.05), haarlr.ChiSquared(0.1), haarlr.Binomial(200)], ids=str
+)
+@pytest.mark.parametrize("threshold", [None, 20])
+def test_a_step_inside_a_gap_equals_reference(family, statistic, threshold):
+    """Blocks grow quickly as they leave the gap, and not every statistic grows with them."""
+    x = np.where(np.arange(8192) < 4000, 5.0, 200)
+    x[3700:4200] = np.nan
+    options = {"family": family, "statistic": statistic, "threshold": threshold}
+    assert_close(haarlr.smooth(x, nan_policy="omit", **options), haar.smooth(x, **options))
+
+
+@pytest.mark.parametrize("tiny", [1e-12, 1e-16, 1e-20])
+def test_a_short_stretch_of_tiny_exposure_is_no_gap_and_leaves_no_trace(tiny):
+    x, exposure = np.full(20_000, 3.0), np.ones(20_000)
+    exposure[1100:1700] = tiny
+    estimate = haarlr.smooth(x, exposure=exposure)
+    assert estimate[1400] == pytest.approx(3 / tiny, rel=1e-9)
+    np.testing.assert_allclose(estimate[10_000:], haar.smooth(x, exposure=exposure)[10_000:], rtol=1e-9)

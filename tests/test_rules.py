@@ -247,6 +247,14 @@ def test_out(case):
 
 
 @cases(takes("out"))
+def test_out_may_be_another_map_of_the_same_file(case, tmp_path):
+    x = draw("poisson", 9001) * 0.9
+    np.save(tmp_path / "x.npy", x)
+    source, out = (np.load(tmp_path / "x.npy", mmap_mode=mode) for mode in ("r", "r+"))
+    assert np.array_equal(run(case, source[::-1], out=out), run(case, x[::-1]))
+
+
+@cases(takes("out"))
 def test_a_refusal_leaves_out_untouched(case):
     out = np.full((2, 4), -5.0)
     with pytest.raises(ValueError, match="NaN"):

@@ -170,11 +170,11 @@ INLINE int keep_sized_run(const Rule *rule, const Blocks *blocks, ptrdiff_t at, 
     uint64_t doubt = 0, kept = 0;
     READS_AHEAD EACH(i, count) {
         double s = l[i] + r[i], d = multiply_add(l[i], b[i], -(r[i] * a[i])), both = a[i] + b[i];
-        double product = a[i] * b[i], skew = b[i] - a[i], all = product * both * s, over = d / larger(all, TINY);
+        double product = a[i] * b[i], skew = b[i] - a[i], all = product * both * s, over = d / larger(all, 1e-307);
         double v = over * both, f2 = d * v, room = multiply_add(f2, multiply_add(third * skew, v, -1), t2);
         double band = f2 * (2 * third * v * v) * multiply_add(skew, skew, product);
-        double step = room < 0 ? scale * s * over : 0;
-        lefts[at + i] = b[i] * step, rights[at + i] = a[i] * step, sums[at + i] = s, sizes[at + i] = both;
+        double step = room < 0 ? scale * over : 0;
+        lefts[at + i] = b[i] * s * step, rights[at + i] = a[i] * s * step, sums[at + i] = s, sizes[at + i] = both;
         doubt |= (to_bits(room) ^ to_bits(room - band)) | to_bits(1e300 - all), kept |= to_bits(room);
     }
     return doubt >> 63 ? keep_any(rule, blocks, at, sums, sizes, lefts, rights, count) : (int)(kept >> 63);

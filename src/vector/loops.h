@@ -103,7 +103,7 @@ typedef struct {
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
     void (*clear_row)(double *row);
     double (*move)(const double *values, double weight, double *plus, double *minus);
-    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *divisors,
+    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes,
                               double weight, double *plus, double *minus);
 
     /* rows.h */

@@ -69,6 +69,9 @@ INLINE void judge_rows(int sized, const Rule *rule, Rows values, Rows sizes, ptr
                        unsigned char *restrict verdicts, ptrdiff_t count) {
     /* An empty block, and a chi-squared block of zeros, have rules of their own that bounds know nothing of. */
     double top = rule->family == BINOMIAL ? rule->parameter : 1e250, least = rule->family == CHI_SQUARED ? TINY : -1;
+    /* Where the variance grows like m², the Fisz statistic can fall as a block grows, so its corners prove nothing. */
+    if (sized && rule->statistic == FISZ && (rule->family == CHI_SQUARED || rule->family == NEGATIVE_BINOMIAL))
+        least = HUGE_VAL;
     double for_kept = rule->action == HARD ? ALL_KEPT : SOME_KEPT;
     Comparisons falling, rising;
     Bounds l, r;
@@ -87,8 +90,8 @@ INLINE void judge_rows(int sized, const Rule *rule, Rows values, Rows sizes, ptr
     EACH(i, count) verdicts[i] = (unsigned char)(int)falling.kept[i];
 }
 
-/* The verdicts on `count` rows of comparisons between blocks of k rows. Every statistic grows with the blocks' sizes
- * and as their means move apart, so only two corners of the bounds need a test. The sizes may be NULL. */
+/* The verdicts on `count` rows of comparisons between blocks of k rows. A statistic grows with the blocks' sizes and as
+ * their means move apart, so only two corners of the bounds need a test. The sizes may be NULL. */
 static void judge(const Rule *rule, const Rows *values, const Rows *sizes, ptrdiff_t first, ptrdiff_t k,
                   unsigned char *verdicts, ptrdiff_t count) {
     for (; count > 0; count -= RUN, first += RUN, verdicts += RUN) {
