@@ -23,8 +23,10 @@
 #define READS_AHEAD
 #endif
 
-/* UNROLL_LAST keeps GCC from unrolling a short loop before it has tried to vectorize it. */
-#if defined(__GNUC__) && !defined(__clang__)
+/* UNROLL_LAST keeps a compiler from unrolling a short loop before it has tried to vectorize it. */
+#if defined(__clang__)
+#define UNROLL_LAST _Pragma("clang loop unroll(disable)")
+#elif defined(__GNUC__)
 #define UNROLL_LAST _Pragma("GCC unroll 1")
 #else
 #define UNROLL_LAST

@@ -8,6 +8,14 @@ INLINE double rounded(double value, double rounder) { return value + rounder - r
 
 INLINE double add_lanes(const double *v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
 
+INLINE double add_row(const double *v) {
+    enum { STEP = ROW / 4 };
+    double fours[STEP], lanes[LANES];
+    EACH(i, STEP) fours[i] = (v[i] + v[i + STEP]) + (v[i + 2 * STEP] + v[i + 3 * STEP]);
+    UNROLL_LAST EACH(i, LANES) lanes[i] = (fours[i] + fours[i + LANES]) + (fours[i + 2 * LANES] + fours[i + 3 * LANES]);
+    return add_lanes(lanes);
+}
+
 /* The total of the rounded values, and the total size of what rounding leaves of them. */
 static Peeled weigh(const double *values, double rounder, ptrdiff_t count) {
     double taken[CHAINS] = {0}, left[CHAINS] = {0};
@@ -35,10 +43,10 @@ static double scan(const double *values, double rounder, double before, double *
     EACH(i, count) work[CHAINS + i] = rounded(values[i], rounder);
     for (double *w = work; w < work + CHAINS + count; w += FETCHED) {
         fetch(&ahead);
-        READS_AHEAD EACH(i, FETCHED) w[i] = (w[i] + w[i + 1]) + (w[i + 2] + w[i + 3]);
+        READS_AHEAD EACH(i, FETCHED) w[i] = (w[i] + w[i + 4]) + (w[i + 8] + w[i + 12]);
     }
     for (ptrdiff_t start = 0; start < count; start += CHAINS, work += CHAINS) UNROLL_LAST EACH(i, CHAINS) {
-        sums[i] += (work[i] + work[i + 4]) + (work[i + 8] + work[i + 12]);
+        sums[i] += (work[i] + work[i + 1]) + (work[i + 2] + work[i + 3]);
         out[start + i] = sums[i];
     }
     return out[count - 1] + last;
@@ -71,16 +79,16 @@ typedef struct {
 /* Returns the total that is moved, if any. */
 INLINE double use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
                               double offset, Target target) {
-    double *out = target.out, *minus = target.minus, weight = target.weight, totals[LANES] = {0};
-    for (ptrdiff_t at = 0; at < ROW; at += LANES) READS_AHEAD UNROLL_LAST EACH(lane, LANES) {
-        ptrdiff_t i = at + lane;
+    double *out = target.out, *minus = target.minus, weight = target.weight;
+    ALIGNED double moved[ROW];
+    READS_AHEAD EACH(i, ROW) {
         double first = start_direction ? start_direction * start[start_direction * i] : 0;
         double sum = stop_direction * stop[stop_direction * i] - first + offset;
         if (use == MOVE_RATES) sum = target.sizes[i] > 0 ? sum / target.sizes[i] : 0;
         out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
-        if (use >= MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), totals[lane] += sum;
+        if (use >= MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), moved[i] = sum;
     }
-    return weight * add_lanes(totals);
+    return use >= MOVE ? weight * add_row(moved) : 0;
 }
 
 INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, Target target) {
