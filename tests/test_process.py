@@ -146,6 +146,7 @@ def test_ctrl_c_does_not_wait_for_a_fourier_transform():
             os.kill(os.getpid(), signal.SIGINT)
             threading.Event().wait(30)
             os._exit(1)
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         np.fft.fft = endless
         importlib.reload(haarlr._bases)
         try:
