@@ -111,6 +111,20 @@ def inputs():
     table(["input", "ns a sample", "× the first"], ([name, t, t / usual] for name, t in times.items()))
 
 
+def gaps():
+    """the cost of 15% gaps and of an exposure, over that of plain counts, on one thread"""
+    rng, rows = np.random.default_rng(0), []
+    for power in (10, 13, 14, 17, 20):
+        x, exposure = counts(2**power), rng.uniform(0.5, 2, 2**power)
+        holed = np.where(rng.random(x.size) < 0.15, np.nan, x)
+        exposed = rng.poisson(intensity(x.size) * exposure).astype(float)
+        calls = [(x, {}), (holed, {"nan_policy": "omit"}), (exposed, {"exposure": exposure})]
+        rounds = [[each(haarlr.smooth, data, threads=1, **options) for data, options in calls] for _ in range(5)]
+        plain, *others = np.min(rounds, axis=0)
+        rows.append([f"2^{power}", *(cost / plain for cost in others)])
+    table(["n", "gaps", "exposure"], rows)
+
+
 def instructions():
     """ns a sample at 2^14 on one thread, for each instruction set that this processor has"""
     names = ["smooth", "haar_fisz", "lrh", "cycle_spin, 50 shifts", "smash_poisson"]
@@ -175,5 +189,14 @@ def chromosome():
 
 if __name__ == "__main__":
     run_parts(
-        __doc__, functions, floor, inputs, instructions, scaling, smash, chromosome, optional=("smash", "chromosome")
+        __doc__,
+        functions,
+        floor,
+        inputs,
+        gaps,
+        instructions,
+        scaling,
+        smash,
+        chromosome,
+        optional=("smash", "chromosome"),
     )
