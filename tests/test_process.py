@@ -57,15 +57,17 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
     assert "pip install" in python("-S", "-c", "import haarlr", cwd=tmp_path).stderr.splitlines()[-1]
 
 
-@pytest.mark.parametrize("name", [name for name in vector.supported if name != vector.in_use])
-def test_every_other_instruction_set(name):
-    assert f"vector instructions: {name}\n" in output("haarlr.show_config()", HAARLR_SIMD=name)
+def test_every_other_instruction_set():
     files = [f"test_{topic}.py" for topic in ("smooth", "long_series", "gaps", "transforms", "compat")]
-    selection = (
-        "any_length or every_family or equal_reference or equals_reference or sixty or test_round_trip or compat"
-    )
-    finished = python("-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name)
-    assert finished.returncode == 0, finished.stdout
+    selection = "any_length or every_family or equal_reference or equals_reference or sixty or round_trip or compat"
+
+    def rerun(name):
+        assert f"vector instructions: {name}\n" in output("haarlr.show_config()", HAARLR_SIMD=name)
+        return python("-m", "pytest", "-qx", "-p", "no:cacheprovider", *files, "-k", selection, HAARLR_SIMD=name)
+
+    with ThreadPoolExecutor() as pool:
+        for finished in pool.map(rerun, [name for name in vector.supported if name != vector.in_use]):
+            assert finished.returncode == 0, finished.stdout
 
 
 def test_an_unknown_instruction_set_is_refused():
