@@ -6,7 +6,7 @@ from . import _custom
 from ._checks import Array, flag
 from ._containers import keeps_container
 from ._families import Family, NegativeBinomial, Poisson, VarianceFunction, family_of
-from ._intake import LARGEST_SUM, REALS, take
+from ._intake import REALS, take
 from ._kernels import smoothing, transforms
 from ._kernels.vector import ACTIONS, STATISTICS
 from ._pairing import take_stabilizable
@@ -27,7 +27,7 @@ def _forward(
         # A pass of its own to check the values would be a fifth of the time, and there is no `out` to protect.
         intake = take(x, None, axis, threads)
         result, target = intake.output()
-        kind, high = (*law._law(intake), STATISTICS[statistic]), LARGEST_SUM / intake.length
+        kind, (_, high) = (*law._law(intake), STATISTICS[statistic]), law._domain().bounds(intake.length)
         if transforms.transform(intake.values, target, *kind, False, None, intake.threads, high):
             return result
     intake = take_stabilizable(x, law, statistic, axis, threads)

@@ -265,6 +265,6 @@ static void descend(double *estimates, ptrdiff_t shift, const Details *details, 
 
 /* scale · sums/sizes, with 0 for an empty block. The sizes may be NULL for all ones. */
 static void rates(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count) {
-    if (sizes) READS_AHEAD EACH(i, count) out[i] = sizes[i] > 0 ? scale * sums[i] / sizes[i] : 0;
+    if (sizes) READS_AHEAD EACH(i, count) out[i] = rate_of(scale * sums[i], sizes[i]);
     else READS_AHEAD EACH(i, count) out[i] = scale * sums[i];
 }

@@ -80,6 +80,7 @@ INLINE double from_bits(uint64_t bits) {
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 INLINE double clip(double value, double low, double high) { return smaller(high, larger(low, value)); }
+INLINE double rate_of(double sum, double size) { return size > 0 ? sum / size : 0; }
 INLINE double square(double value) { return value * value; }
 INLINE ptrdiff_t at_most(ptrdiff_t count, ptrdiff_t limit) { return count < limit ? count : limit; }
 

@@ -31,9 +31,9 @@ static void peel(const double *values, double rounder, double *rest, ptrdiff_t c
     READS_AHEAD EACH(i, count) rest[i] = values[i] - rounded(values[i], rounder);
 }
 
-/* out[i] = `before` plus the rounded values before i. Returns the next such sum. These sums are exact, so their order
- * is free: each is the one CHAINS places back plus a sliding sum. `work` has room for count + ROW, and `out` may be the
- * values. The values that follow are fetched meanwhile. */
+/* out[i] = `before` plus the rounded values before i. Returns the next such sum. Each is the one CHAINS places back
+ * plus a sliding sum. A rounder of 0 leaves the values as they are. `work` has room for count + ROW, and `out` may be
+ * the values. The values that follow are fetched meanwhile. */
 static double scan(const double *values, double rounder, double before, double *restrict work, double *out,
                    ptrdiff_t count) {
     double sums[CHAINS], last = rounded(values[count - 1], rounder);
@@ -84,7 +84,7 @@ INLINE double use_differences(int use, const double *stop, int stop_direction, c
     READS_AHEAD EACH(i, ROW) {
         double first = start_direction ? start_direction * start[start_direction * i] : 0;
         double sum = stop_direction * stop[stop_direction * i] - first + offset;
-        if (use == MOVE_RATES) sum = target.sizes[i] > 0 ? sum / target.sizes[i] : 0;
+        if (use == MOVE_RATES) sum = rate_of(sum, target.sizes[i]);
         out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
         if (use >= MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), moved[i] = sum;
     }

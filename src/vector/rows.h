@@ -1,7 +1,5 @@
 /* Judging a whole row of comparisons at once. The method is in verdicts.pyx. */
 
-INLINE double rate_of(double sum, double size) { return size > 0 ? sum / size : 0; }
-
 INLINE Range wander_along(const double *sums, const double *sizes) {
     double slope = rate_of(sums[ROW - 1], sizes ? sizes[ROW - 1] : ROW), low[LANES] = {0}, high[LANES] = {0};
     ALIGNED double gaps[ROW];
