@@ -24,7 +24,8 @@ SHARED = "haarlr._kernels._shared"  # Cython's memoryview code, compiled once fo
 # Builds with different settings must not reuse each other's files.
 SETTINGS = [os.environ.get(name) for name in ("HAARLR_OPENMP", "HAARLR_SANITIZE", "CC", "CFLAGS", "LDFLAGS")]
 BUILD = Path("build", hashlib.sha256(repr(SETTINGS).encode()).hexdigest()[:8])
-LOOPS = sorted(map(str, Path("src/vector").iterdir()))
+LOOPS = sorted(map(str, Path("src/vector").rglob("*.[ch]")))
+HEADERS = ["src/vector/loops.h", "src/runtime/threads.h"]
 
 # No flag here reorders or fuses arithmetic, so a loop's vector body and its scalar tail give the same bits.
 FLAGS = {
@@ -77,8 +78,8 @@ class BuildKernels(build_ext):
             extension.extra_compile_args += (["-O2", "-Wno-unused-function"] if kind == "unix" else []) + FLAGS[kind]
             extension.extra_link_args += SANITIZER_FLAGS
         compile_flags, link_flags = self.openmp_flags(kind)
-        modules["team"].extra_compile_args += compile_flags
-        modules["team"].extra_link_args += link_flags
+        modules["threads"].extra_compile_args += compile_flags
+        modules["threads"].extra_link_args += link_flags
 
         targets: dict[str, list[str]] = {"baseline": []}
         if self.accepts(X86_PROBE, [], []):
@@ -126,22 +127,22 @@ class BuildKernels(build_ext):
 
 
 def module_name(source: Path) -> str:
-    return "haarlr.capi" if source.stem == "capi" else f"haarlr._kernels.{source.stem}"
+    return "haarlr.capi" if source.stem == "capi" else f"haarlr._kernels.{source.parent.name}.{source.stem}"
 
 
 # Cython looks for a module's .pxd under the module's own path.
-declarations = GENERATED / "haarlr" / "_kernels"
-declarations.mkdir(parents=True, exist_ok=True)
-for declaration in Path("src").glob("*.pxd"):
-    shutil.copy2(declaration, declarations)
+for declaration in Path("src").glob("*/*.pxd"):
+    folder = GENERATED / "haarlr" / "_kernels" / declaration.parent.name
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copy2(declaration, folder)
 
 setup(
     cmdclass={"build_ext": BuildKernels},
     options={"build": {"build_base": str(BUILD)}},
     ext_modules=cythonize(
         [
-            Extension(module_name(source), [source.as_posix()], ["src"], depends=["src/vector/loops.h", "src/team.h"])
-            for source in sorted(Path("src").glob("*.pyx"))
+            Extension(module_name(source), [source.as_posix()], ["src"], depends=HEADERS)
+            for source in sorted(Path("src").rglob("*.pyx"))
         ]
         + [Extension(SHARED, [(GENERATED / "_shared.c").as_posix()])],
         shared_utility_qualified_name=SHARED,

@@ -128,7 +128,7 @@ def gaps():
 def instructions():
     """ns a sample at 2^14 on one thread, for each instruction set that this processor has"""
     names = ["smooth", "haar_fisz", "lrh", "cycle_spin, 50 shifts", "smash_poisson"]
-    code = f"haarlr._kernels.vector.in_use, *[time_call(name, 2**14) for name in {names}]"
+    code = f"haarlr._kernels.runtime.vector.in_use, *[time_call(name, 2**14) for name in {names}]"
     results = [in_new_process(code, HAARLR_SIMD=cap) for cap in ("baseline", "avx2", "avx512")]
     table(["", *names], {name: [name, *map(float, times)] for name, *times in results}.values())
 

@@ -4,18 +4,21 @@ from . import _kernels  # noqa: F401  (first, since it explains an unbuilt check
 
 # isort: split
 from . import compat, denoisers, events, plot, signals
-from ._ash import Shrinkage, ash
-from ._coefficients import Coefficients, decompose, reconstruct
-from ._config import __version__, show_config
-from ._data_driven import DataDriven, data_driven_haar_fisz
-from ._ensemble import smooth_ensemble
-from ._families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
-from ._heldout import heldout_deviance
-from ._posterior import Posterior
-from ._smash import smash_gaussian, smash_poisson
-from ._smooth import smooth
-from ._spin import cycle_spin
-from ._transforms import haar_fisz, inverse_haar_fisz, inverse_lrh, lrh
+from ._bayes.ash import Shrinkage, ash
+from ._bayes.posterior import Posterior
+from ._bayes.smash import smash_gaussian, smash_poisson
+from ._core import containers as _labels
+from ._core import pickles as _pickles
+from ._core.config import __version__, show_config
+from ._noise.families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
+from ._smoothers.ensemble import smooth_ensemble
+from ._smoothers.heldout import heldout_deviance
+from ._smoothers.spin import cycle_spin
+from ._smoothers.threshold import smooth
+from ._transforms.coefficients import Coefficients, decompose, reconstruct
+from ._transforms.data_driven import DataDriven, data_driven_haar_fisz
+from ._transforms.data_driven import Steps as _Steps
+from ._transforms.stabilize import haar_fisz, inverse_haar_fisz, inverse_lrh, lrh
 
 __all__ = [
     "Binomial",
@@ -49,3 +52,6 @@ __all__ = [
     "smooth",
     "smooth_ensemble",
 ]
+
+_pickles.publish(__name__, _Steps, _labels._relabel)
+_pickles.alias_moved_modules()

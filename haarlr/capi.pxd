@@ -18,7 +18,10 @@ cdef enum:
     NEGATIVE_BINOMIAL = 2
     BINOMIAL = 3
 
-# Non-decimated, likelihood ratio, hard rule, clipped. A negative threshold stands for √(2 ln n).
+cdef enum:
+    UNIVERSAL_THRESHOLD = -1  # √(2 ln n), as is any negative threshold
+
+# Non-decimated, likelihood ratio, hard rule, clipped.
 cdef int smooth(const double* x, Py_ssize_t n, double* out, int family, double parameter, double threshold,
                 bint periodic, int threads) noexcept nogil
 

@@ -22,9 +22,13 @@ import math as _math
 
 from numpy.typing import ArrayLike
 
-from . import _checks, _containers, _intake, _wavelets
-from ._checks import Array as _Array
-from ._kernels import denoise as _kernel
+from ._core import checks as _checks
+from ._core import containers as _containers
+from ._core import intake as _intake
+from ._core import warn as _warn
+from ._core import wavelets as _wavelets
+from ._core.checks import Array as _Array
+from ._kernels.denoising import denoise as _kernel
 
 __all__ = ["CrossValidated", "EmpiricalBayes", "TranslationInvariant", "Tree", "Universal"]
 
@@ -69,7 +73,7 @@ def _denoise(
     intake = _intake.take(y, _intake.REALS, axis, threads, name="y")
     result, target = intake.output(out)
     if not _kernel.denoise_rows(intake.values, target, denoiser._settings(), intake.threads):
-        _intake.warn_unconverged()
+        _warn.warn_unconverged()
     return result
 
 

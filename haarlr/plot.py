@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import whole_number
-from ._extras import require
+from ._core.checks import whole_number
+from ._core.extras import require
 from .events._times import as_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ._coefficients import Coefficients
+    from ._transforms.coefficients import Coefficients
     from .events import Intensity
 
 __all__ = ["autocorrelation", "coefficients", "estimate", "intensity", "qq"]

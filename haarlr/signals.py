@@ -10,8 +10,8 @@ Each takes a length n, which stands for the times i/n with i = 1 … n, or an ar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._checks import Array as _Array
+from ._core import checks as _checks
+from ._core.checks import Array as _Array
 
 __all__ = ["blocks", "bumps", "clipped_blocks", "doppler", "heavisine"]
 

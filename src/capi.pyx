@@ -3,14 +3,14 @@
 from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memcpy
 
-from haarlr._kernels cimport vector
-from haarlr._kernels.levels cimport Policy
-from haarlr._kernels.pyramid cimport Recoding, inverting, recode, stabilizing
-from haarlr._kernels.series cimport MIRRORED, PERIODIC, Counts, Series, any_outside, doubles, plain_counts
-from haarlr._kernels.smoothing cimport policy_for
-from haarlr._kernels.stationary cimport smooth_stationary
-from haarlr._kernels.team cimport RUNNING, Team, allocate, assemble, release
-from haarlr._kernels.vector cimport FISZ, HARD, LRH, Rule
+from haarlr._kernels.decimated.pyramid cimport Recoding, inverting, recode, stabilizing
+from haarlr._kernels.runtime cimport vector
+from haarlr._kernels.runtime.series cimport MIRRORED, PERIODIC, Counts, Series, any_outside, doubles, plain_counts
+from haarlr._kernels.runtime.threads cimport RUNNING, Call, allocate, begin_call, release
+from haarlr._kernels.runtime.vector cimport FISZ, HARD, LRH, Rule
+from haarlr._kernels.threshold.levels cimport Policy
+from haarlr._kernels.threshold.smoothing cimport policy_for
+from haarlr._kernels.threshold.stationary cimport smooth_stationary
 
 cdef enum:
     SMOOTH, FORWARD, INVERSE
@@ -43,11 +43,11 @@ cdef int run(int task, int statistic, const double* x, Py_ssize_t n, double* out
     if code != OK:
         return code
 
-    cdef Team team
+    cdef Call call
     cdef double* copy = NULL
-    assemble(&team, threads, False)
+    begin_call(&call, threads, False)
     if <size_t> x < <size_t> (out + n) and <size_t> out < <size_t> (x + n):
-        copy = allocate(&team, n)
+        copy = allocate(&call, n)
         if copy == NULL:
             return NO_MEMORY
         values.data = <char*> memcpy(copy, x, n * sizeof(double))
@@ -55,11 +55,11 @@ cdef int run(int task, int statistic, const double* x, Py_ssize_t n, double* out
     cdef Policy policy = policy_for(rule, HARD, threshold if threshold >= 0 else sqrt(2 * log(n)), 1, True)
     cdef Recoding recoding = inverting(rule) if task == INVERSE else stabilizing(rule)
     if task == SMOOTH:
-        smooth_stationary(&policy, 62, &counts, &target, &team)
+        smooth_stationary(&policy, 62, &counts, &target, &call)
     else:
-        recode(&recoding, &values, &target, &team)
+        recode(&recoding, &values, &target, &call)
     release(copy)
-    return OK if team.status[0] == RUNNING else NO_MEMORY
+    return OK if call.status[0] == RUNNING else NO_MEMORY
 
 
 cdef int smooth(const double* x, Py_ssize_t n, double* out, int family, double parameter, double threshold,

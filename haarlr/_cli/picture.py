@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from haarlr._extras import require
+from haarlr._core.extras import require
 
 from .atomic import staged
 

@@ -12,7 +12,7 @@ from typing import TextIO
 
 import numpy as np
 
-from haarlr._extras import require
+from haarlr._core.extras import require
 
 from . import text
 from .numerals import is_gap

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import choose, flag, real_number
+from .._core.checks import choose, flag, real_number
 from ._resolution import choose_resolution
 from ._rules import RULES
 from ._times import Window, as_times, elapsed, read_events

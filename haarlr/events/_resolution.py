@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from .._patience import interruptible
+from .._core.interrupts import interruptible
 from ._rules import Level, Rule
 from ._times import Events, elapsed
 from ._wavelets import Wavelet, finest_grid

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import choose
-from .._coefficients import decompose
-from .._patience import interruptible
+from .._core.checks import choose
+from .._core.interrupts import interruptible
+from .._transforms.coefficients import decompose
 from ._resolution import rounding_scale
 from ._times import Events, elapsed, read_events
 from ._wavelets import Haar, check_resolution, count

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import element
+from .._core.checks import element
 
 # Whole numbers up to this size leave a double enough bits for the fractions in the cells' edges.
 _SMALL = 2**32

@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import whole_number
-from .._coefficients import decompose
-from .._kernels import events as kernel
+from .._core.checks import whole_number
+from .._kernels.decimated import events as kernel
+from .._transforms.coefficients import decompose
 from ._rules import Level
 from ._times import Events, Window
 

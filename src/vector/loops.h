@@ -13,12 +13,12 @@ enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
 enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
-enum { CHUNK = 256 };                                           /* see levels.h */
-enum { ROW_LEVELS = 7, ROW = 1 << ROW_LEVELS, TILE_ROWS = 8 };  /* see coarse.pyx */
-enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and prefix.h */
-enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* verdicts on a chunk or a row of comparisons */
-enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see tiles.h */
-enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in mixture.h */
+enum { CHUNK = 256 };                                           /* see threshold/levels.h */
+enum { STRIP_LEVELS = 7, STRIP = 1 << STRIP_LEVELS, TILE_STRIPS = 8 };  /* see coarse.pyx */
+enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and threshold/prefix.h */
+enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* outcomes on a chunk or a strip of comparisons */
+enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see decimated/tiles.h */
+enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in bayes/mixture.h */
 
 /* How to compare two blocks, and what to do with the outcome. */
 typedef struct {
@@ -42,7 +42,7 @@ typedef struct {
     unsigned char *marks; /* whether each chunk has anything stored; NULL to store everything */
 } Details;
 
-/* The sums of a series' first i bins, for −ROW ≤ i ≤ n + ROW, in parts that add up to them. */
+/* The sums of a series' first i bins, for −STRIP ≤ i ≤ n + STRIP, in parts that add up to them. */
 typedef struct {
     double *memory, *parts[MOST_PARTS];
     int count;
@@ -59,10 +59,10 @@ typedef struct {
     double low, high;
 } Range;
 
-/* Each row's total and wander, and the total of the block that starts with it. */
+/* Each strip's total and wander, and the total of the block that starts with it. */
 typedef struct {
     double *totals, *lows, *highs, *blocks;
-} Rows;
+} Strips;
 
 /* The mean and the variance of a run of values. */
 typedef struct {
@@ -70,7 +70,7 @@ typedef struct {
 } Moments;
 
 typedef struct {
-    /* arrays.h */
+    /* runtime/arrays.h */
     void (*load)(const char *data, ptrdiff_t stride, int type, double *out, ptrdiff_t count);
     void (*store)(const double *values, char *data, ptrdiff_t stride, int type, ptrdiff_t count);
     int (*any_outside)(const double *values, double low, double high, int zero_ok, int nan_ok, ptrdiff_t count);
@@ -83,62 +83,62 @@ typedef struct {
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
     void (*limit)(const double *values, double offset, double low, double high, double *out, ptrdiff_t count);
 
-    /* thresholding.h */
+    /* decimated/thresholding.h */
     void (*merge_pairs)(const double *means, const double *sizes, double *parent_means, double *parent_sizes,
                         ptrdiff_t count);
     void (*smooth_pairs)(const Rule *rule, const double *means, const double *sizes, const double *parent_means,
                          const double *parents, double *children, ptrdiff_t count);
 
-    /* levels.h */
+    /* threshold/levels.h */
     int (*compare)(const Rule *rule, const Blocks *blocks, double *sums, double *sizes, const Details *details,
                    ptrdiff_t count);
     void (*descend)(double *estimates, ptrdiff_t shift, const Details *details, ptrdiff_t start, ptrdiff_t stop);
     void (*rates)(const double *sums, const double *sizes, double scale, double *out, ptrdiff_t count);
 
-    /* prefix.h */
+    /* threshold/prefix.h */
     Peeled (*weigh)(const double *values, double rounder, ptrdiff_t count);
     void (*peel)(const double *values, double rounder, double *rest, ptrdiff_t count);
     double (*scan)(const double *values, double rounder, double before, double *work, double *out, ptrdiff_t count);
     void (*running_sums)(const Prefix *prefix, ptrdiff_t start, double *out);
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
-    void (*clear_row)(double *row);
+    void (*clear_strip)(double *strip);
     double (*move)(const double *values, double weight, double *plus, double *minus);
     double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes,
                               double weight, double *plus, double *minus);
 
-    /* rows.h */
+    /* threshold/strips.h */
     Range (*wander)(const double *sums, const double *sizes);
-    void (*judge)(const Rule *rule, const Rows *values, const Rows *sizes, ptrdiff_t first, ptrdiff_t k,
-                  unsigned char *verdicts, ptrdiff_t count);
+    void (*judge)(const Rule *rule, const Strips *values, const Strips *sizes, ptrdiff_t first, ptrdiff_t k,
+                  unsigned char *outcomes, ptrdiff_t count);
 
-    /* whole.h */
-    void (*whole_level)(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight, uint32_t *changes);
+    /* threshold/counts32.h */
+    void (*level32)(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight, uint32_t *changes);
     void (*extend_sums)(float *sums, ptrdiff_t n, ptrdiff_t reach, int mirrored);
     void (*second_differences)(const float *sums, ptrdiff_t lag, double scale, double *out, ptrdiff_t n);
     void (*fold_changes)(uint32_t *changes, ptrdiff_t n, ptrdiff_t reach, int mirrored, double scale, double *out);
 
-    /* fine.h */
+    /* threshold/fine.h */
     int (*might_keep_fine)(const Rule *rule, const double *values, ptrdiff_t count, const double *needed_next);
 
-    /* pairs.h */
+    /* decimated/pairs.h */
     void (*analyse)(const Rule *rule, const double *children, double n1, double n2, double *parents,
                     double *details, ptrdiff_t count);
     void (*synthesize)(const Rule *rule, const double *parents, const double *details, double n1, double n2,
                        double *children, ptrdiff_t count);
 
-    /* tiles.h */
+    /* decimated/tiles.h */
     int (*block_means)(const double *values, ptrdiff_t count, double *work, double *means);
     void (*recode_blocks)(const Rule *analysis, const Rule *synthesis, const double *values, const double *tops,
                           double *out, ptrdiff_t count);
 
-    /* mixture.h */
+    /* bayes/mixture.h */
     void (*likelihoods)(const double *squares, const double *variances, const double *grid, int components,
                         double *table);
     void (*score)(const double *table, const double *counts, const double *weights, int components, double *sums);
     void (*posterior)(const double *grid, const double *weights, int components, Moments estimates,
                       ptrdiff_t count);
 
-    /* odds.h */
+    /* bayes/odds.h */
     void (*log_odds)(const Blocks *blocks, int smashr, Moments odds, ptrdiff_t count);
     void (*split)(const Blocks *blocks, int log_scale, Moments left, Moments right, ptrdiff_t count);
     void (*mix)(Moments left, Moments right, int log_scale, int smashr, ptrdiff_t count);

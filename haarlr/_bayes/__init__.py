@@ -1,0 +1,1 @@
+"""The Bayesian smoothers and their result."""

@@ -1,0 +1,3 @@
+from ..._core.checks import Array
+
+def sum_rows(values: Array, width: int, out: Array, threads: int) -> None: ...

@@ -1,0 +1,3 @@
+from ..._core.checks import Array
+
+def estimate_sizes(values: Array, sizes: Array, threads: int) -> None: ...

@@ -1,3 +1,0 @@
-from .._checks import Array
-
-def all_within(array: Array, low: float, high: float, zero_ok: bool, nan_ok: bool, threads: int) -> bool: ...

@@ -1,3 +1,0 @@
-from .._checks import Array
-
-def sum_rows(values: Array, width: int, out: Array, threads: int) -> None: ...

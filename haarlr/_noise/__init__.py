@@ -1,0 +1,1 @@
+"""The families of noise, and fitting one to data."""

@@ -1,0 +1,1 @@
+"""Threshold smoothing, cycle spinning, the ensemble and held-out scores."""

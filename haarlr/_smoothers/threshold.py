@@ -1,0 +1,130 @@
+"""Threshold smoothing."""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._core.checks import ALL_LEVELS, Array, choose, flag, level_limit, omits, real_number, reflects, whole_number
+from .._core.chunks import Locality, coarsest_block, unsplit
+from .._core.containers import keeps_container
+from .._core.intake import take
+from .._core.warn import warn_unfilled
+from .._kernels.runtime.vector import ACTIONS, STATISTICS
+from .._kernels.threshold import smoothing
+from .._noise.families import Family, NegativeBinomial, Poisson, VarianceFunction, family_of
+from .._transforms import variance_function
+
+
+def universal_threshold(length: int) -> float:
+    return math.sqrt(2 * math.log(length))
+
+
+def _locality(x: Any, axis: int, options: dict[str, Any]) -> Locality:
+    family, reach = options.get("family"), coarsest_block(options.get("max_level"), x, axis)
+    if isinstance(family, NegativeBinomial) and family.size is None:
+        raise ValueError(
+            f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {unsplit(axis)}"
+        )
+    if options.get("threshold") is None:
+        options["threshold"] = universal_threshold(x.shape[axis])
+    return Locality(reach=0, grid=reach) if options.get("decimated") else Locality(reach=reach, grid=1)
+
+
+@keeps_container(locality=_locality)
+def smooth(
+    x: ArrayLike,
+    *,
+    family: str | Family = "poisson",
+    statistic: str = "lrh",
+    threshold: float | None = None,
+    rule: str = "hard",
+    min_level: int = 1,
+    max_level: int | None = None,
+    decimated: bool = False,
+    nonnegative: bool = True,
+    boundary: str = "reflect",
+    exposure: ArrayLike | None = None,
+    nan_policy: str = "raise",
+    axis: int | str = -1,
+    out: Array | None = None,
+    threads: int | None = None,
+) -> Array:
+    """Estimate the mean of a noisy series by likelihood ratio Haar smoothing (Fryzlewicz, 2018).
+
+    Every pair of neighbouring blocks, at every scale, is tested for equal means. Differences that pass the
+    test are kept and the rest are averaged away.
+
+    Parameters
+    ----------
+    x : array_like
+        Non-negative data of any length, dtype and number of dimensions. Counts need not be whole.
+    family : str or family
+        ``"poisson"``, ``"exponential"``, or a `Poisson`, `ChiSquared`, `NegativeBinomial`, `Binomial` or
+        `VarianceFunction`. Use ``NegativeBinomial()`` if the counts may be overdispersed.
+    statistic : {"lrh", "fisz"}
+        The signed root of the likelihood ratio statistic, or the difference over its standard deviation.
+    threshold : float, optional
+        In standard deviations; larger is smoother. The default is √(2 ln n).
+    rule : {"hard", "soft"}
+        Keep a significant difference whole, or shrink it by the threshold.
+    min_level : int
+        Finer levels are always removed. Level j compares two blocks of 2^(j−1) bins.
+    max_level : int, optional
+        Coarser levels are left as they are. With a fixed `threshold`, each value then depends only on data
+        within 2^max_level bins (above 12, apart from rounding), and working memory does not grow with the length.
+    decimated : bool
+        Use one grid of blocks, in O(n), in place of the average over all grids, in O(n log n). It is less
+        accurate, and `boundary` has no effect.
+    nonnegative : bool
+        Clip the result to the family's range. Without clipping, the total is conserved.
+    boundary : {"reflect", "periodic"}
+        Whether the series is mirrored at its ends or joined into a circle.
+    exposure : array_like, optional
+        Each bin's size, broadcast against `x`; Poisson only. The result is then a rate per unit of exposure.
+        A bin with no exposure is a gap, and must have no count.
+    nan_policy : {"raise", "omit"}
+        With ``"omit"``, or for a masked array, missing bins are gaps, and get an estimate from their
+        surroundings. A bin with no data within reach gets NaN, with a warning.
+    axis : int or str
+        The axis that the series run along. A DataFrame defaults to 0, and a DataArray takes a dimension's name.
+    out : ndarray, optional
+        A float32 or float64 array of the shape of `x` to write to. It may be `x` itself, at the cost of a copy.
+    threads : int, optional
+        The most threads to use; by default, the cores available. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray
+        The estimated mean: float32 for float32 input, else float64.
+
+    Examples
+    --------
+    >>> haarlr.smooth([3, 5, 4, 4, 82, 78, 81, 79]).round()
+    array([ 4.,  4.,  4.,  4., 81., 80., 80., 80.])
+    """
+    choose("statistic", statistic, ("lrh", "fisz"))
+    choose("rule", rule, ("hard", "soft"))
+    family = family_of(family, statistic)
+    finest, coarsest = min(whole_number("min_level", min_level, 1), ALL_LEVELS), level_limit(max_level)
+    if finest > coarsest:
+        raise ValueError(f"min_level must not exceed max_level; got {min_level} and {max_level}")
+    if exposure is not None and not isinstance(family, Poisson):
+        raise ValueError("exposure needs family='poisson'; for gaps in other families, use nan_policy='omit'")
+    if threshold is not None:
+        threshold = real_number("threshold", threshold, 0, math.inf)
+    decimated, clip, reflect = flag("decimated", decimated), flag("nonnegative", nonnegative), reflects(boundary)
+    intake = take(x, family._domain(), axis, threads, omit=omits(nan_policy), exposure=exposure)
+    if threshold is None:
+        threshold = universal_threshold(intake.length)
+
+    options: dict[str, Any] = dict(
+        threshold=threshold, min_level=finest, max_level=coarsest, decimated=decimated, clip=clip, reflect=reflect
+    )
+    if isinstance(family, VarianceFunction):
+        return variance_function.smooth(intake, family, out, rule=rule, **options)
+    result, target = intake.output(out)
+    options |= dict(statistic=STATISTICS[statistic], action=ACTIONS[rule], omit=intake.omit, threads=intake.threads)
+    if smoothing.smooth(intake.values, intake.exposure, target, family=family._for_kernel(intake), **options):
+        warn_unfilled()
+    return result

@@ -1,0 +1,154 @@
+"""The data-driven Haar-Fisz transform."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.checks import Array, real_array
+from .._core.containers import keeps_container
+from .._core.intake import NONNEGATIVE, REALS, power_of_two_above, take
+from .._core.interrupts import interruptible
+from .._core.result import Result
+from .._kernels.decimated.transforms import rescale
+
+# A larger mean, added to stabilized values of order 1, would leave them fewer than ten digits.
+LARGEST_OFFSET = 1e6
+
+
+class Steps(NamedTuple):
+    """A fitted standard deviation, as a step function of the mean. A mean on an edge takes the lower step."""
+
+    edges: Array
+    deviations: Array
+
+    def divisors(self) -> "Steps":
+        """The same, with no zeros. The smallest positive value stands in, which keeps the unit."""
+        positive = self.deviations[self.deviations > 0]
+        return Steps(self.edges, np.maximum(self.deviations, positive[0] if positive.size else self.edges[-1] or 1))
+
+
+@interruptible
+def fit_steps(series: Array) -> Steps:
+    """Regress the finest pairs' variances on their means, by isotonic least squares."""
+    from scipy.optimize import isotonic_regression
+
+    peak = series.max()
+    if len(series) < 2 or peak == 0:
+        return Steps(np.array([peak]), np.zeros(1))
+    first, second = series[:-1:2], series[1::2]
+    means, unit = (first + second) / 2, power_of_two_above(peak)
+    order = np.argsort(means)
+    means, variances = means[order], (((first - second) / unit) ** 2 / 2)[order]
+    starts = np.flatnonzero(np.diff(means, prepend=-1))
+    ties = np.diff(starts, append=len(means))
+    fit = isotonic_regression(np.add.reduceat(variances, starts) / ties, weights=ties)
+    firsts = starts[fit.blocks[1:-1]]
+    # A block made of the two pairs beside an edge lies exactly on it. The nudge keeps rounding from picking its step.
+    edges = (means[firsts - 1] + means[firsts]) / 2 * (1 + 1e-14)
+    return Steps(np.append(edges, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
+
+
+@dataclass(frozen=True, eq=False)
+class DataDriven(Result):
+    """The result of `data_driven_haar_fisz`.
+
+    Attributes
+    ----------
+    values : ndarray
+        The stabilized series, with noise of variance near 1. It is centred on the series' mean, or on zero if
+        that mean is above 1e6 (1e3 for float32) and would swamp it.
+    """
+
+    values: Array
+    _axis: int = field(repr=False)
+    _means: Array = field(repr=False)
+    _steps: list[Steps] = field(repr=False)
+    _divisors: Array = field(repr=False)
+
+    def variance(self, mean: ArrayLike) -> Array:
+        """The fitted variance at each mean: the fit at the nearest observed mean.
+
+        For a batch, the result has the batch's shape followed by the shape of `mean`.
+        """
+        means = real_array("mean", mean)
+        fits = [steps.deviations[np.searchsorted(steps.edges[:-1], means)] ** 2 for steps in self._steps]
+        variances = np.reshape(fits, self._divisors.shape[:-1] + means.shape)
+        return np.where(np.isnan(means), np.nan, variances)[()]
+
+    def inverse(self, values: ArrayLike, *, threads: int | None = None) -> Array:
+        """Take stabilized values, smoothed or not, back to the data's scale.
+
+        Each Haar detail is multiplied by what it was divided by, and the series' own mean is restored. The
+        map is linear, so a smoothed series may dip below zero; `cycle_spin` clips that.
+        """
+        return _invert(values, fit=self, axis=self._axis, threads=threads)
+
+    def _labelled(self, label: Callable[[Array], Any]) -> "DataDriven":
+        return replace(self, values=label(self.values))
+
+
+@keeps_container(lazy=False)
+def _invert(values: ArrayLike, *, fit: DataDriven, axis: int, threads: int | None) -> Array:
+    if np.shape(values) != fit.values.shape:
+        raise ValueError(f"values must have the transform's shape {fit.values.shape}; got {np.shape(values)}")
+    intake = take(values, REALS, axis, threads, name="values")
+    result, target = intake.output()
+    for index in np.ndindex(target.shape[:-1]):
+        rescale(
+            intake.values[index],
+            target[index],
+            inverse=True,
+            divisors=fit._divisors[index],
+            mean=float(fit._means[index]),
+            threads=intake.threads,
+        )
+    return result
+
+
+@keeps_container(lazy=False)
+def data_driven_haar_fisz(x: ArrayLike, *, axis: int | str = -1, threads: int | None = None) -> DataDriven:
+    """Stabilize noise whose variance is an unknown, non-decreasing function of the mean.
+
+    The function is fitted to the finest pairs and then used as in `haar_fisz` (Fryzlewicz and Delouille, 2005).
+
+    Parameters
+    ----------
+    x : array_like
+        Non-negative data, in any unit.
+    axis, threads
+        As for `smooth`. Each series gets its own variance function.
+
+    Returns
+    -------
+    DataDriven
+        With ``values``, ``variance(mean)`` and ``inverse(values)``.
+
+    Examples
+    --------
+    >>> x = np.random.default_rng(0).poisson(haarlr.signals.blocks(4096, low=3, high=25))
+    >>> stabilized = haarlr.data_driven_haar_fisz(x)
+    >>> np.allclose(stabilized.inverse(stabilized.values), x)
+    True
+    """
+    intake = take(x, NONNEGATIVE, axis, threads)
+    result, target = intake.output()
+    means, divisors, steps = np.empty(target.shape[:-1]), np.ones(target.shape), []
+    # float32 has nine fewer digits to lose.
+    largest = LARGEST_OFFSET if intake.dtype is np.float64 else 1e3
+    for index in np.ndindex(means.shape):
+        series = np.array(intake.values[index], float)
+        steps.append(fit_steps(series))
+        offset = np.nan if series.mean() <= largest else 0
+        means[index] = rescale(
+            series,
+            target[index],
+            inverse=False,
+            steps=steps[-1].divisors(),
+            divisors=divisors[index],
+            mean=offset,
+            threads=intake.threads,
+        )
+    return DataDriven(result, intake.axis, means, steps, divisors)

@@ -1,0 +1,189 @@
+"""The one place that decides threads, and that handles Ctrl-C, fork and failed allocations.
+
+A job is cut into tasks by its size alone, never by the number of threads, and no task's result depends on
+which thread runs it. That is why results are the same, bit for bit, for any thread count.
+"""
+
+from cython.parallel cimport prange, threadid
+from libc.math cimport fabs
+from libc.stdint cimport SIZE_MAX
+
+import math
+import os
+
+
+cdef extern from "runtime/threads.h" nogil:
+    bint HAS_OPENMP
+    int pool_size
+    int omp_get_max_threads()
+    int omp_get_num_procs()
+    int retire_pool()
+    void* aligned_bytes(size_t size)
+    void aligned_free(void* memory)
+    double seconds()
+
+cdef extern from "Python.h":
+    # Declared without `except`, so that the exception stays set until the threads have wound down.
+    int signal_raised "PyErr_CheckSignals" ()
+
+
+# Costs are rough times in nanoseconds.
+cdef double WORTH_A_THREAD = 6e4
+cdef double WORTH_A_HANDOUT = 2e4
+cdef double WORTH_ALL_THREADS = 2e7
+cdef double POLL_SECONDS = 0.05
+cdef size_t THREAD_BYTES = 40 << 20
+
+
+def container_cores():
+    """The cores that a Linux control group allows, which may be fewer than those visible."""
+    try:
+        with open("/sys/fs/cgroup/cpu.max") as limits:
+            quota, period = map(int, limits.read().split())
+        return math.ceil(quota / period)
+    except (OSError, ValueError):
+        return 1 << 16
+
+
+cdef bint threads_are_set = "OMP_NUM_THREADS" in os.environ
+cdef int core_quota = container_cores()
+# More threads than this only cost memory.
+cdef int most_threads = max(16, 2 * (os.cpu_count() or 1)) if HAS_OPENMP else 1
+openmp = HAS_OPENMP
+
+
+cdef int usable_threads() noexcept nogil:
+    if threads_are_set:
+        return omp_get_max_threads()
+    return min(omp_get_max_threads(), omp_get_num_procs(), core_quota)
+
+
+def default_threads():
+    return min(usable_threads(), most_threads)
+
+
+def before_fork():
+    global pool_size
+    retire_pool()
+    pool_size = 0
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=before_fork)
+
+
+cdef void begin_call(Call* call, int threads, bint polls=True) noexcept nogil:
+    """Start a call. Zero threads means the default."""
+    call.threads = min(threads if threads > 0 else usable_threads(), most_threads)
+    call.polls = polls
+    call.last_poll = seconds()
+    call.own_status = RUNNING
+    call.status = &call.own_status
+
+
+cdef int end_call(Call* call) except -1:
+    """End a call, and raise whatever stopped it."""
+    if call.status[0] == INTERRUPTED:
+        return -1  # the signal handler's exception is already set
+    if call.status[0] == OUT_OF_MEMORY:
+        raise MemoryError("not enough memory for haarlr's working arrays")
+    return 0
+
+
+cdef bint stopped(Call* call) noexcept nogil:
+    """Whether to give up. Long loops call this often; the calling thread then looks for signals."""
+    if call.polls and call.status[0] == RUNNING and fabs(seconds() - call.last_poll) > POLL_SECONDS:
+        with gil:
+            if signal_raised():
+                call.status[0] = INTERRUPTED
+        call.last_poll = seconds()
+    return call.status[0] != RUNNING
+
+
+cdef double* allocate(Call* call, Py_ssize_t count) noexcept nogil:
+    """Space for `count` doubles, aligned to a cache line. On failure, stops the call and returns NULL."""
+    cdef void* memory = aligned_bytes(count * sizeof(double)) if <size_t> count < SIZE_MAX // 16 else NULL
+    if memory == NULL and call.status[0] == RUNNING:
+        call.status[0] = OUT_OF_MEMORY
+    return <double*> memory
+
+
+cdef void release(void* memory) noexcept nogil:
+    aligned_free(memory)
+
+
+cdef int workers_for(Call* call, Py_ssize_t count, double cost) noexcept nogil:
+    """How many threads `count` tasks deserve."""
+    global pool_size
+    cdef int workers = <int> max(1, min(<double> call.threads, <double> count, count * cost / WORTH_A_THREAD))
+    cdef void* stacks
+    if workers > 1 and workers > pool_size:
+        # OpenMP ends the process when it cannot start a thread, so check first that their stacks will fit.
+        stacks = aligned_bytes((workers - 1) * THREAD_BYTES)
+        if stacks == NULL:
+            return 1
+        aligned_free(stacks)
+    if workers > 1:
+        pool_size = workers
+    return workers
+
+
+cdef void run_tasks(Call* call, Py_ssize_t start, Py_ssize_t stop, double* scratch, Task task,
+                    void* job) noexcept nogil:
+    cdef Py_ssize_t index
+    if not stopped(call):
+        for index in range(start, stop):
+            task(job, index, scratch, call)
+
+
+cdef void run_as_member(Call* call, int member, Py_ssize_t start, Py_ssize_t stop, double* scratch, Task task,
+                        void* job) noexcept nogil:
+    cdef Call alone = Call(1, call.polls and member == 0, 0, call.status, RUNNING)
+    if member == 0:
+        alone.last_poll = call.last_poll
+    run_tasks(&alone, start, stop, scratch, task, job)
+    if member == 0:
+        call.last_poll = alone.last_poll
+
+
+cdef void share_out(Call* call, int workers, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
+                    void* job) noexcept nogil:
+    cdef Py_ssize_t handout, size = <Py_ssize_t> (1 + WORTH_A_HANDOUT / max(cost, 1))
+    cdef Py_ssize_t spacing = padded(scratch)
+    cdef double* memory = allocate(call, workers * spacing)
+    if memory == NULL:
+        return
+    if workers == 1:
+        for handout in range(pieces(count, size)):
+            run_tasks(call, handout * size, min((handout + 1) * size, count), memory, task, job)
+    else:
+        # Handouts that are few and long keep each thread on memory of its own.
+        size = max(size, min(count // (16 * workers), <Py_ssize_t> (1e6 / max(cost, 1))))
+        for handout in prange(pieces(count, size), num_threads=workers, schedule="dynamic"):
+            run_as_member(call, threadid(), handout * size, min((handout + 1) * size, count),
+                          memory + threadid() * spacing, task, job)
+    release(memory)
+
+
+cdef void for_each(Call* call, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
+                   void* job) noexcept nogil:
+    """Run `count` tasks of about `cost` nanoseconds, each with `scratch` doubles to work in."""
+    share_out(call, workers_for(call, count, cost), count, cost, scratch, task, job)
+
+
+cdef void for_each_row(Call* call, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
+                       void* job) noexcept nogil:
+    """As `for_each`, for tasks that can use threads themselves. Long ones get all the threads in turn, which
+    keeps memory at one row's worth."""
+    cdef int workers = 1 if cost > WORTH_ALL_THREADS else workers_for(call, count, cost)
+    share_out(call, workers, count, cost, scratch, task, job)
+
+
+cdef int run_rows(int threads, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
+                  void* job) except -1:
+    """A whole call: `for_each_row` without the GIL."""
+    cdef Call call
+    with nogil:
+        begin_call(&call, threads)
+        for_each_row(&call, count, cost, scratch, task, job)
+    return end_call(&call)

@@ -1,0 +1,106 @@
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport uint32_t
+
+
+cdef extern from "vector/loops.h" nogil:
+    enum:
+        POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL
+        HAAR, FISZ, LRH, BINOMIAL_TREE
+        HARD, SOFT, DROP, STABILIZE
+        INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64
+        CHUNK, STRIP_LEVELS, STRIP, TILE_STRIPS, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
+        ALL_DROPPED, SOME_KEPT, ALL_KEPT
+
+    ctypedef struct Rule:
+        int family
+        double parameter
+        int statistic
+        int action
+        double threshold
+
+    ctypedef struct Blocks:
+        const double* left
+        const double* right
+        const double* left_sizes
+        const double* right_sizes
+        double size
+
+    ctypedef struct Details:
+        double* lefts
+        double* rights
+        unsigned char* marks
+
+    ctypedef struct Prefix:
+        double* memory
+        double** parts
+        int count
+        ptrdiff_t n
+        bint mirrored
+
+    ctypedef struct Peeled:
+        double taken
+        double left
+
+    ctypedef struct Range:
+        double low
+        double high
+
+    ctypedef struct Strips:
+        double* totals
+        double* lows
+        double* highs
+        double* blocks
+
+    ctypedef struct Moments:
+        double* mean
+        double* variance
+
+    ctypedef struct Loops:
+        void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
+        void (*store)(const double*, char*, ptrdiff_t, int, ptrdiff_t) noexcept nogil
+        int (*any_outside)(const double*, double, double, int, int, ptrdiff_t) noexcept nogil
+        void (*mark_gaps)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
+        void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
+        void (*reverse)(const double*, double, double*, ptrdiff_t) noexcept nogil
+        void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
+        void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
+        double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
+        void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
+        bint (*compare)(const Rule*, const Blocks*, double*, double*, const Details*, ptrdiff_t) noexcept nogil
+        void (*descend)(double*, ptrdiff_t, const Details*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*rates)(const double*, const double*, double, double*, ptrdiff_t) noexcept nogil
+        Peeled (*weigh)(const double*, double, ptrdiff_t) noexcept nogil
+        void (*peel)(const double*, double, double*, ptrdiff_t) noexcept nogil
+        double (*scan)(const double*, double, double, double*, double*, ptrdiff_t) noexcept nogil
+        void (*running_sums)(const Prefix*, ptrdiff_t, double*) noexcept nogil
+        void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
+        void (*clear_strip)(double*) noexcept nogil
+        double (*move)(const double*, double, double*, double*) noexcept nogil
+        double (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, const double*, double, double*,
+                                  double*) noexcept nogil
+        Range (*wander)(const double*, const double*) noexcept nogil
+        void (*judge)(const Rule*, const Strips*, const Strips*, ptrdiff_t, ptrdiff_t, unsigned char*,
+                      ptrdiff_t) noexcept nogil
+        void (*level32)(const Rule*, const float*, ptrdiff_t, ptrdiff_t, float, uint32_t*) noexcept nogil
+        void (*extend_sums)(float*, ptrdiff_t, ptrdiff_t, int) noexcept nogil
+        void (*second_differences)(const float*, ptrdiff_t, double, double*, ptrdiff_t) noexcept nogil
+        void (*fold_changes)(uint32_t*, ptrdiff_t, ptrdiff_t, int, double, double*) noexcept nogil
+        bint (*might_keep_fine)(const Rule*, const double*, ptrdiff_t, const double*) noexcept nogil
+        void (*merge_pairs)(const double*, const double*, double*, double*, ptrdiff_t) noexcept nogil
+        void (*smooth_pairs)(const Rule*, const double*, const double*, const double*, const double*, double*,
+                             ptrdiff_t) noexcept nogil
+        void (*analyse)(const Rule*, const double*, double, double, double*, double*,
+                        ptrdiff_t) noexcept nogil
+        void (*synthesize)(const Rule*, const double*, const double*, double, double, double*,
+                           ptrdiff_t) noexcept nogil
+        int (*block_means)(const double*, ptrdiff_t, double*, double*) noexcept nogil
+        void (*recode_blocks)(const Rule*, const Rule*, const double*, const double*, double*, ptrdiff_t) noexcept nogil
+        void (*likelihoods)(const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*score)(const double*, const double*, const double*, int, double*) noexcept nogil
+        void (*posterior)(const double*, const double*, int, Moments, ptrdiff_t) noexcept nogil
+        void (*log_odds)(const Blocks*, int, Moments, ptrdiff_t) noexcept nogil
+        void (*split)(const Blocks*, int, Moments, Moments, ptrdiff_t) noexcept nogil
+        void (*mix)(Moments, Moments, int, int, ptrdiff_t) noexcept nogil
+
+
+cdef const Loops* loops
