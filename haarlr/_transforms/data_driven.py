@@ -141,7 +141,7 @@ def data_driven_haar_fisz(x: ArrayLike, *, axis: int | str = -1, threads: int | 
     for index in np.ndindex(means.shape):
         series = np.array(intake.values[index], float)
         steps.append(fit_steps(series))
-        offset = np.nan if series.mean() <= largest else 0
+        offset = None if series.mean() <= largest else 0
         means[index] = rescale(
             series,
             target[index],

@@ -68,8 +68,8 @@ cdef void recode_once(void* context, Py_ssize_t row, double* scratch, Call* call
     job.mean = recode(&job.recoding, &job.values, &job.out, call)
 
 
-def rescale(values, out, *, bint inverse, double[::1] divisors, double mean, int threads, steps=()):
-    """Rebuild one series around `mean`, and return its own mean. Each Haar detail is divided by the step
+def rescale(values, out, *, bint inverse, double[::1] divisors, mean, int threads, steps=()):
+    """Rebuild one series around `mean`, or its own if None, which it returns. Each Haar detail is divided by the step
     function (edges, deviations) of its blocks' mean, which is kept in `divisors`. The inverse needs no
     steps: it multiplies by what is there."""
     cdef Batch batch
@@ -80,7 +80,7 @@ def rescale(values, out, *, bint inverse, double[::1] divisors, double mean, int
     describe(&batch, out)
     job.out = batch.first
     job.recoding = stabilizing(Rule(0, 0, HAAR, 0, 0))
-    job.recoding.recentres, job.recoding.mean = True, mean
+    job.recoding.recentres, job.recoding.mean = mean is not None, mean or 0
     job.recoding.scaling, job.recoding.divisors = MULTIPLIED if inverse else DIVIDED, &divisors[0]
     if not inverse:
         edges, deviations = steps

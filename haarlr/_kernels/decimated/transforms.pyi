@@ -17,7 +17,7 @@ def rescale(
     *,
     inverse: bool,
     divisors: Array,
-    mean: float,
+    mean: float | None,
     threads: int,
     steps: tuple[Array, Array] = ...,
 ) -> float: ...
