@@ -7,7 +7,7 @@ from . import compat, denoisers, events, plot, signals
 from ._bayes.ash import Shrinkage, ash
 from ._bayes.posterior import Posterior
 from ._bayes.smash import smash_gaussian, smash_poisson
-from ._core import containers as _labels
+from ._core import containers as _containers
 from ._core import pickles as _pickles
 from ._core.config import __version__, show_config
 from ._noise.families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
@@ -53,5 +53,5 @@ __all__ = [
     "smooth_ensemble",
 ]
 
-_pickles.publish(__name__, _Steps, _labels._relabel)
+_pickles.publish(__name__, _Steps, *_containers.PICKLED)
 _pickles.alias_moved_modules()

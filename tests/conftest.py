@@ -29,3 +29,10 @@ def outside_the_checkout(tmp_path_factory):
         patch.chdir(tmp_path_factory.mktemp("cwd"))
         patch.setenv("PYTHONPATH", str(Path(haarlr.__file__).parents[1]), prepend=os.pathsep)
         yield
+
+
+@pytest.fixture(params=["astropy.units", "pint", "quantities", "unyt"])
+def quantity(request):
+    """Makes a quantity of each library of units, from numbers and a unit's name."""
+    library = pytest.importorskip(request.param)
+    return getattr(library, "Quantity", lambda numbers, unit: numbers * library.Unit(unit))

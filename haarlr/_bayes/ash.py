@@ -1,6 +1,5 @@
 """Adaptive shrinkage."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.checks import Array, element, first_where, real_array
 from .._core.containers import keeps_container
 from .._core.intake import REALS, move_axis, power_of_two_above, take
-from .._core.result import Result
+from .._core.result import Label, Result
 from .._core.warn import warn_unconverged
 from .._kernels.bayes.shrinkage import shrink_rows
 
@@ -42,8 +41,8 @@ class Shrinkage(Result):
     prior_weight: Array
     loglik: Any
 
-    def _labelled(self, label: Callable[[Array], Any]) -> "Shrinkage":
-        return replace(self, mean=label(self.mean), variance=label(self.variance), lfsr=label(self.lfsr))
+    def _labelled(self, label: Label) -> "Shrinkage":
+        return replace(self, mean=label(self.mean, 1), variance=label(self.variance, 2), lfsr=label(self.lfsr, 0))
 
 
 def shrink(means: Array, variances: Array, threads: int, **options: Any) -> None:
@@ -52,7 +51,7 @@ def shrink(means: Array, variances: Array, threads: int, **options: Any) -> None
         warn_unconverged()
 
 
-@keeps_container(lazy=False)
+@keeps_container(lazy=False, ordered=False)
 def ash(estimate: ArrayLike, se: ArrayLike, *, axis: int | str = -1, threads: int | None = None) -> Shrinkage:
     """Shrink noisy estimates toward zero, by as much as they themselves suggest (Stephens, 2017).
 

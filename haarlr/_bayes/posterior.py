@@ -1,14 +1,13 @@
 """The result of the empirical Bayes smoothers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from .._core.checks import Array, real_number
-from .._core.result import Result
+from .._core.containers import unwrap
+from .._core.result import Label, Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +34,15 @@ class Posterior(Result):
         the Wilson-Hilferty approximation), and never goes below zero. Otherwise it is that of a normal one.
         """
         z = -NormalDist().inv_cdf((1 - real_number("level", level, 1e-9, 1 - 1e-15)) / 2)
-        sd = np.sqrt(self.variance)
+        (mean, wrap), sd = unwrap("mean", self.mean), np.sqrt(unwrap("variance", self.variance)[0])
         if not self._positive:
-            return self.mean - z * sd, self.mean + z * sd
+            return wrap(mean - z * sd), wrap(mean + z * sd)
         # The approximation turns back on itself where the spread is several times the mean.
-        spread = np.minimum(sd, 1.5 * z * self.mean) / (3 * self.mean + (self.mean == 0))
+        spread = np.minimum(sd, 1.5 * z * mean) / (3 * mean + (mean == 0))
         lower, upper = (np.maximum(1 - spread**2 + side * spread, 0) ** 3 for side in (-z, z))
-        return self.mean * lower, self.mean * upper
+        return wrap(mean * lower), wrap(mean * upper)
 
-    def _labelled(self, label: Callable[[Array], Any]) -> "Posterior":
-        mean, variance = label(self.mean), label(self.variance)
-        return replace(self, mean=mean, variance=variance, noise=self.noise and self.noise._labelled(label))
+    def _labelled(self, label: Label) -> "Posterior":
+        mean, variance = label(self.mean, 1), label(self.variance, 2)
+        noise = self.noise and self.noise._labelled(lambda values, power: label(values, 2 * power))
+        return replace(self, mean=mean, variance=variance, noise=noise)

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .units import is_a, without_unit
+
 Array = NDArray[Any]
 ALL_LEVELS = 62
 
@@ -40,7 +42,7 @@ def whole_number(name: str, value: Any, least: float = -math.inf) -> int:
 def real_number(name: str, value: object, low: float, high: float) -> float:
     """A number in the closed interval from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = np.asarray(without_unit(name, value)).item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number; got {value!r}")
     try:
@@ -74,11 +76,27 @@ def is_masked_kind(value: object) -> bool:
     return hasattr(value, "_mask")
 
 
+def computed(value: Any) -> Any:
+    """A Dask array's values. `numpy.asarray` would drop their mask."""
+    return value.compute() if is_a(value, "dask.array", "Array") else value
+
+
+def _dense(name: str, value: Any) -> Any:
+    """What `numpy.asarray` can read without losing a unit. Masks are gathered into one."""
+    if hasattr(type(value), "todense"):
+        way_out = "toarray" if hasattr(value, "toarray") else "todense"
+        raise TypeError(f"{name} is sparse; pass {name}.{way_out}(), a few rows at a time if it is large")
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "ndim") and not np.isscalar(value[0]):
+        value = [computed(without_unit(f"each of {name}", row)) for row in value]
+    if isinstance(value, list | tuple) and value and np.ndim(value[0]) and any(map(is_masked_kind, value)):
+        return np.ma.asarray(value)
+    return computed(without_unit(name, value))
+
+
 def real_array(name: str, value: Any) -> Array:
     """An array that the kernels can read, copied only if it must be. Masked values become NaN."""
     try:
-        if isinstance(value, list | tuple) and value and np.ndim(value[0]) and any(map(is_masked_kind, value)):
-            value = np.ma.asarray(value)
+        value = value if type(value) is np.ndarray else _dense(name, value)
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None

@@ -2,14 +2,15 @@
 
 import functools
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .checks import Array, level_limit
+from .checks import Array, is_masked_kind, level_limit, real_array
 from .intake import ALONGSIDE, axis_index
 from .result import Result
+from .units import is_a
 
 
 class Locality(NamedTuple):
@@ -45,6 +46,8 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any], locali
     if np.isnan(x.shape).any():
         raise ValueError("the Dask array has unknown chunk sizes; call .compute_chunk_sizes() first")
     axis = axis_index(options.pop("axis", -1), x.ndim)
+    # Every chunk needs what a generator gives only once.
+    options |= {name: tuple(value) for name, value in options.items() if isinstance(value, Iterator)}
     if options.get("threads") is None:
         options["threads"] = 1  # Dask already runs a task on every core
     names = [name for name in ALONGSIDE if options.get(name) is not None]
@@ -72,20 +75,25 @@ def lazily(function: Callable[..., Any], x: Any, options: dict[str, Any], locali
     fields = _fields(template)
     meta = np.empty((0,) * (x.ndim + 1), fields[0].dtype)
     stacked = iter(da.map_blocks(task, *arrays, new_axis=0, chunks=((len(fields),), *x.chunks), meta=meta))
-    return template._labelled(lambda field: next(stacked))
+    return template._labelled(lambda field, power: next(stacked))
 
 
 def _broadcast(name: str, value: Any, x: Any) -> Any:
     da = sys.modules["dask.array"]
+    if not is_a(value, "dask.array", "Array"):
+        numbers = real_array(name, value)
+        value = np.ma.array(numbers, mask=np.isnan(numbers)) if is_masked_kind(value) else numbers
     try:
-        return da.broadcast_to(da.asanyarray(value), x.shape)
+        np.broadcast_to(np.broadcast_to(0, value.shape), x.shape)
     except ValueError:
-        raise ValueError(f"{name} has shape {np.shape(value)}, which does not broadcast to {x.shape}") from None
+        raise ValueError(f"{name} has shape {value.shape}, which does not broadcast to {x.shape}") from None
+    # Arithmetic keeps a mask, which `broadcast_to` drops.
+    return da.asanyarray(value) * da.ones(x.shape, chunks=x.chunks, dtype=bool)
 
 
 def _fields(result: Result) -> list[Array]:
     fields: list[Array] = []
-    result._labelled(fields.append)
+    result._labelled(lambda field, power: fields.append(field))
     return fields
 
 

@@ -1,115 +1,224 @@
-"""Lets the public functions take pandas, xarray and Dask objects, and give the same kind back.
+"""Lets the public functions take labelled arrays, tables, quantities and Dask arrays, and give the same kind back.
 
-None of those libraries is imported here: an object can only be one of theirs if the user has imported it.
+What a container says (labels, a unit, a mask, an orientation) is honoured, or the container is refused.
 """
 
+import contextlib
 import functools
 import inspect
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
 import numpy as np
 
+from .checks import computed
 from .chunks import FindLocality, lazily
-from .intake import ALONGSIDE
-from .result import Label, Result
+from .intake import ALONGSIDE, axis_index
+from .labels import Parts, _relabel, _tabulate, take_apart
+from .result import Result
+from .spacing import warn_if_uneven
+from .units import in_unit, is_a, split_unit, unit_name, with_unit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def is_a(value: object, module: str, *classes: str) -> bool:
-    loaded = sys.modules.get(module)
-    return loaded is not None and isinstance(value, tuple(getattr(loaded, name) for name in classes))
-
-
-def _from_pandas(name: str, data: Any) -> Any:
-    dtypes = list(data.dtypes) if data.ndim == 2 else [data.dtype]
-    if all(isinstance(dtype, np.dtype) and dtype == dtypes[0] for dtype in dtypes):
-        return data.to_numpy()
-    for column, dtype in enumerate(dtypes):
-        if dtype.kind not in "biuf":
-            where = f"column {data.columns[column]!r} of {name}" if data.ndim == 2 else name
-            raise TypeError(f"{where} must hold real numbers, but has dtype {dtype}; convert or drop it first")
-    single = all(dtype.kind == "f" and dtype.itemsize == 4 for dtype in dtypes)
-    return data.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
+# The attributes of the CF conventions that describe values, and so do not hold for a variance, a rate or a transform.
+VALUE_ATTRS = re.compile(
+    r"units?(_metadata)?|(long|standard)_name|valid_(min|max|range)|actual_range|scale_factor|add_offset"
+    r"|_FillValue|missing_value|cell_methods|flag_\w+"
+)
+PLAIN = frozenset({np.ndarray, type(None), int, float})
+FOLLOWERS = (*ALONGSIDE, "out")
 
 
-def _unlabel_pandas(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, Label]:
-    axis = options.get("axis", 0)
-    options["axis"] = axis = {"index": 0, "columns": 1}.get(axis, axis) if isinstance(axis, str) else axis
+@dataclass(frozen=True)
+class Wrapping:
+    """Puts values into a container like the one that they came from."""
+
+    build: Callable[[dict[Any, Any], Any], Any] | None
+    attrs: dict[Any, Any]
+    unit: Any
+
+    def __call__(self, values: Any, power: int = 1) -> Any:
+        """`power` is that of the data's unit: 2 for a variance, and 0 for pure numbers."""
+        if power != 1:
+            return self.rescaled(None if self.unit is None or power == 0 else self.unit**power)(values)
+        values = with_unit(values, self.unit)
+        return values if self.build is None else self.build(self.attrs, values)
+
+    def rescaled(self, unit: Any) -> "Wrapping":
+        """For values on another scale than the data's."""
+        attrs = {key: value for key, value in self.attrs.items() if not VALUE_ATTRS.fullmatch(str(key))}
+        return replace(self, attrs=attrs, unit=unit)
+
+
+# A `Coefficients` holds these, so its pickle names them.
+PICKLED = (Wrapping, _relabel, _tabulate)
+
+
+def unwrap(name: str, x: Any) -> tuple[Any, Wrapping]:
+    """The plain array in any container, and how to wrap others like it."""
+    return _unwrap(take_apart(name, x))
+
+
+def _unwrap(parts: Parts) -> tuple[Any, Wrapping]:
+    values, unit = split_unit(parts.values)
+    return values, Wrapping(parts.build, dict(parts.attrs or {}), unit)
+
+
+def unlabel(name: str, x: Any, options: dict[str, Any], *, ordered: bool = True) -> tuple[Any, Wrapping | None]:
+    """A series' plain array, and how to wrap an estimate of it. Updates `axis` and the like in `options`.
+
+    `ordered` says whether neighbouring values are taken for neighbouring bins.
+    """
+    parts = take_apart(name, x)
+    values, wrapping = _unwrap(parts)
+    if parts.library:
+        options["axis"] = _axis(name, parts, options.get("axis", -1 if parts.library == "xarray" else 0))
     for key in ALONGSIDE:
-        other = options.get(key)
-        if other is not None and is_a(other, "pandas", "Series", "DataFrame"):
-            down_columns = x.ndim == 2 and other.ndim == 1 and axis in (0, -2)
-            labels = x.axes[:1] if down_columns else x.axes[-other.ndim :]
-            if len(labels) != other.ndim or not all(map(lambda a, b: a.equals(b), labels, other.axes)):
-                raise ValueError(f"{key} has other labels than {name}; align them first, with reindex")
-            options[key] = _from_pandas(key, other)[:, None] if down_columns else _from_pandas(key, other)
-    pandas = sys.modules["pandas"]
-    kind, names = (pandas.Series, {"name": x.name}) if x.ndim == 1 else (pandas.DataFrame, {"columns": x.columns})
-    return _from_pandas(name, x), functools.partial(_relabel, kind, x.attrs, index=x.index, copy=False, **names)
+        if options.get(key) is None:
+            continue
+        other = _aligned(key, options[key], name, x, parts, options.get("axis", -1))
+        if key == "exposure":
+            other, per = split_unit(other)
+            wrapping = wrapping.rescaled(_rate_unit(wrapping.unit, per, parts))
+        else:
+            other = in_unit(key, other, wrapping.unit, name)
+        options[key] = other if is_a(values, "dask.array", "Array") else computed(other)
+    # Where each bin has its own exposure, that says how much was observed.
+    if parts.library and ordered and not np.ndim(options.get("exposure", 1)):
+        index = parts.indexes[options["axis"]]
+        if is_a(index, "pandas", "Index"):
+            warn_if_uneven(name, index)
+    return values, wrapping if parts.library or wrapping.unit is not None else None
 
 
-def _relabel(kind: type, attrs: dict[Any, Any], values: Any, **labels: Any) -> Any:
-    labelled = kind(values, **labels)
-    labelled.attrs = dict(attrs)
-    return labelled
+def _axis(name: str, parts: Parts, axis: object) -> int:
+    if not isinstance(axis, str):
+        return axis_index(axis, len(parts.dims), name)
+    if axis not in parts.dims:
+        raise ValueError(f"axis must be a number or one of {', '.join(map(repr, parts.dims))}; got {axis!r}")
+    return parts.dims.index(axis)
 
 
-def _unlabel_xarray(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, Label]:
-    xarray, axis = sys.modules["xarray"], options.get("axis", -1)
-    if isinstance(axis, str):
-        if axis not in x.dims:
-            raise ValueError(f"axis must be a number or one of {', '.join(map(repr, x.dims))}; got {axis!r}")
-        options["axis"] = x.get_axis_num(axis)
-    for key in ALONGSIDE:
-        other = options.get(key)
-        if other is not None and is_a(other, "xarray", "DataArray"):
-            try:
-                options[key] = xarray.align(other, x, join="exact")[0].variable.set_dims(x.dims).data
-            except ValueError as error:
-                raise ValueError(f"{key} does not line up with {name}: {error}") from None
-    return x.data, functools.partial(_relabel, xarray.DataArray, x.attrs, coords=x.coords, dims=x.dims, name=x.name)
+def _rate_unit(unit: Any, per: Any, parts: Parts) -> Any:
+    if per is None:
+        return unit
+    if parts.library in ("pandas", "table"):
+        raise TypeError(f"exposure has the unit {unit_name(per)}, which a table cannot keep; pass its plain numbers")
+    return per**-1 if unit is None else unit / per
 
 
-def unlabel(name: str, x: Any, options: dict[str, Any]) -> tuple[Any, Label | None]:
-    """A labelled series' array, and how to label a result like it. Updates `axis` and the like in `options`."""
-    if is_a(x, "pandas", "Series", "DataFrame"):
-        return _unlabel_pandas(name, x, options)
-    if is_a(x, "xarray", "DataArray"):
-        return _unlabel_xarray(name, x, options)
-    return x, None
+def _aligned(key: str, other: Any, name: str, x: Any, parts: Parts, axis: int) -> Any:
+    """The values of another argument, ready to broadcast against the series. One labelled series runs along `axis`."""
+    own = take_apart(key, other)
+    if not (own.library and parts.library and own.dims):
+        return own.values
+    units = [(side.attrs or {}).get("units") for side in (own, parts)]
+    if key != "exposure" and None not in units and units[0] != units[1]:
+        raise ValueError(f"{key} has the units {units[0]!r}, but {name} has {units[1]!r}; convert it first")
+    if own.library == parts.library == "xarray":
+        try:
+            return sys.modules["xarray"].align(other, x, join="exact")[0].variable.set_dims(x.dims).data
+        except ValueError as error:
+            raise ValueError(f"{key} does not line up with {name}: {error}") from None
+
+    ndim, shape, mixed = len(parts.dims), own.values.shape, own.library != parts.library
+    theirs = parts.indexes[axis : axis + 1] if len(shape) == 1 else parts.indexes
+    if len(theirs) != len(shape):
+        raise ValueError(f"{key} has {len(shape)} dimensions, but {name} has {ndim}; make them one kind of container")
+    agree = [_same_labels(a, b, mixed) for a, b in zip(own.indexes, theirs, strict=True)]
+    if False in agree:
+        raise ValueError(f"{key} has other labels than {name}; align them first, with reindex")
+    if "xarray" in (own.library, parts.library) and len(set(shape)) < len(shape) and True not in agree:
+        raise ValueError(f"{key} could lie either way round on {name}; make them one kind of container")
+    return own.values.reshape([-1 if dim == axis else 1 for dim in range(ndim)]) if len(shape) == 1 else own.values
+
+
+def _same_labels(first: Any, second: Any, mixed: bool) -> bool | None:
+    """None if either has no labels. To another library, pandas' default numbering is none."""
+    if any(index is None or (mixed and is_a(index, "pandas", "RangeIndex")) for index in (first, second)):
+        return None
+    return list(first) == list(second) if list in (type(first), type(second)) else bool(first.equals(second))
+
+
+@contextlib.contextmanager
+def errors_by_label(name: str, x: Any, options: dict[str, Any]) -> Iterator[None]:
+    """Where a message starts with an element such as ``x[34, 0]``, put the container's labels in its brackets."""
+    try:
+        yield
+    except ValueError as error:
+        found = re.match(rf"({'|'.join((name, *ALONGSIDE))})\[([\d, ]+)\]", str(error))
+        parts = take_apart(name, x) if found else Parts(x)
+        if found and parts.library:
+            shape = parts.values.shape if found[1] == name else np.shape(options.get(found[1], 0))
+            # Another argument is broadcast: it may lack the first dimensions, and have one value along others.
+            backwards = map(reversed, (found[2].split(", "), shape, parts.values.shape, parts.indexes))
+            places: list[Any] = list(zip(*backwards, strict=False))
+            labels = [_label(index, int(at)) if size == full else ":" for at, size, full, index in places[::-1]]
+            error.args = (f"{found[1]}[{', '.join(labels)}]{str(error)[found.end() :]}",)
+        raise
+
+
+def _label(index: Any, position: int) -> str:
+    label = position if index is None or position >= len(index) else index[position]
+    return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")
+
+
+def _plain_out(out: Any, wrapping: Wrapping | None) -> Any:
+    numbers, unit = split_unit(out)
+    if unit is not None and (wrapping is None or wrapping.unit is None or unit != wrapping.unit):
+        raise ValueError(f"out is in {unit_name(unit)}, but the result is not; pass a plain array")
+    return out if unit is None else numbers
 
 
 @overload
 def keeps_container(function: Function, /) -> Function: ...
 @overload
-def keeps_container(*, lazy: bool = ..., locality: FindLocality | None = ...) -> Callable[[Function], Function]: ...
-def keeps_container(function: Any = None, /, *, lazy: bool = True, locality: FindLocality | None = None) -> Any:
+def keeps_container(
+    *, lazy: bool = ..., locality: FindLocality | None = ..., transform: bool = ..., ordered: bool = ...
+) -> Callable[[Function], Function]: ...
+def keeps_container(
+    function: Any = None,
+    /,
+    *,
+    lazy: bool = True,
+    locality: FindLocality | None = None,
+    transform: bool = False,
+    ordered: bool = True,
+) -> Any:
     """Decorate a function whose first argument is a series, and which has `axis` and `threads`.
 
-    `lazy` says whether it can map over Dask chunks, and `locality` how one series may be cut into them.
+    `lazy` says whether it can map over Dask chunks, and `locality` how one series may be cut into them. The result of
+    a `transform`, or of a call with `log`, is not on the data's scale. `ordered` is as for `unlabel`.
     """
     if function is None:
-        return functools.partial(keeps_container, lazy=lazy, locality=locality)
+        return functools.partial(keeps_container, lazy=lazy, locality=locality, transform=transform, ordered=ordered)
     signature = inspect.signature(function)
     name = next(iter(signature.parameters))
 
     @functools.wraps(function)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
-        if args and isinstance(args[0], np.ndarray):
+        if args and PLAIN.issuperset(map(type, (*args, *map(kwargs.get, FOLLOWERS)))):
             return function(*args, **kwargs)
         options = dict(signature.bind(*args, **kwargs).arguments)
-        x, label = unlabel(name, options.pop(name), options)
-        if not is_a(x, "dask.array", "Array"):
-            result = function(x, **options)
+        x = options.pop(name)
+        values, wrapping = unlabel(name, x, options, ordered=ordered)
+        if wrapping and (transform or options.get("log")):
+            wrapping = wrapping.rescaled(None)
+        if "out" in options:
+            options["out"] = _plain_out(options["out"], wrapping)
+        if not is_a(values, "dask.array", "Array"):
+            with errors_by_label(name, x, options):
+                result = function(values, **options)
         elif lazy:
-            result = lazily(wrapper, x, options, locality)
+            result = lazily(wrapper, values, options, locality)
         else:
             raise TypeError(f"{function.__name__} cannot be lazy; call {name}.compute() first")
-        if label is None:
+        if wrapping is None:
             return result
-        return result._labelled(label) if isinstance(result, Result) else label(result)
+        return result._labelled(wrapping) if isinstance(result, Result) else wrapping(result)
 
     return wrapper

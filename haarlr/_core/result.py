@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-Label = Callable[[Any], Any]
+# Takes a field, and the power of the data's unit that it is in: 1 for a mean, 2 for a variance, 0 for pure numbers.
+Label = Callable[[Any, int], Any]
 
 
 class Result:

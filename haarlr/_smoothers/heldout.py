@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._bayes.posterior import Posterior
 from .._core.checks import Array, element, first_where, real_array, whole_number
-from .._core.containers import unlabel
+from .._core.containers import unlabel, unwrap
 from .._core.intake import NONNEGATIVE, check_values
 from .._core.interrupts import interruptible
 
@@ -77,7 +77,7 @@ def _whole_counts(x: ArrayLike) -> Array:
 
 def _estimate(smoother: Callable[[Array], Any], counts: Array) -> Array:
     fit = smoother(counts)
-    estimate = real_array("smoother(x)", fit.mean if isinstance(fit, Posterior) else fit)
+    estimate = real_array("smoother(x)", unwrap("smoother(x)", fit.mean if isinstance(fit, Posterior) else fit)[0])
     if estimate.shape != counts.shape:
         raise ValueError(f"smoother must return the shape of x, {counts.shape}; got {estimate.shape}")
     if (index := first_where(lambda values: ~np.isfinite(values), estimate)) is not None:

@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike
 from .._core.checks import ALL_LEVELS, Array, choose, flag, level_limit, omits, real_number, reflects, whole_number
 from .._core.chunks import Locality, coarsest_block, unsplit
 from .._core.containers import keeps_container
-from .._core.intake import take
+from .._core.intake import Domain, check_values, move_axis, take
 from .._core.warn import warn_unfilled
 from .._kernels.runtime.vector import ACTIONS, STATISTICS
 from .._kernels.threshold import smoothing
 from .._noise.families import Family, NegativeBinomial, Poisson, VarianceFunction, family_of
 from .._transforms import variance_function
+
+# The kernels compare squares. Under a positive threshold this small, those of smaller values could underflow.
+FAINT = Domain(1e-50, too_low="must be 0 or at least 1e-50 for so small a threshold: rescale it", zero_ok=True)
 
 
 def universal_threshold(length: int) -> float:
@@ -123,6 +126,10 @@ def smooth(
     )
     if isinstance(family, VarianceFunction):
         return variance_function.smooth(intake, family, out, rule=rule, **options)
+    if threshold == 0:  # every rule keeps everything, and this one squares nothing
+        statistic, rule = "fisz", "soft"
+    elif threshold < FAINT.low:
+        check_values("x", move_axis(intake.values, -1, intake.axis), FAINT, gaps=True)
     result, target = intake.output(out)
     options |= dict(statistic=STATISTICS[statistic], action=ACTIONS[rule], omit=intake.omit, threads=intake.threads)
     if smoothing.smooth(intake.values, intake.exposure, target, family=family._for_kernel(intake), **options):

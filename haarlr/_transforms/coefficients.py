@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.checks import Array, choose, flag, level_limit
 from .._core.containers import keeps_container
 from .._core.intake import NONNEGATIVE, REALS, take
-from .._core.result import Result
+from .._core.result import Label, Result
 from .._noise.families import Family, NegativeBinomial, family_of
 from .pairing import Pairing, level_count, take_stabilizable
 
@@ -42,9 +42,9 @@ class Coefficients(Result):
     decimated: bool
     length: int
     axis: int
-    _relabel: Callable[[Array], Any] | None = field(default=None, repr=False)
+    _relabel: Callable[..., Any] | None = field(default=None, repr=False)
 
-    def _labelled(self, label: Callable[[Array], Any]) -> "Coefficients":
+    def _labelled(self, label: Label) -> "Coefficients":
         return replace(self, _relabel=label)
 
 

@@ -1,8 +1,7 @@
 """The data-driven Haar-Fisz transform."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from .._core.checks import Array, real_array
 from .._core.containers import keeps_container
 from .._core.intake import NONNEGATIVE, REALS, power_of_two_above, take
 from .._core.interrupts import interruptible
-from .._core.result import Result
+from .._core.result import Label, Result
 from .._kernels.decimated.transforms import rescale
 
 # A larger mean, added to stabilized values of order 1, would leave them fewer than ten digits.
@@ -86,11 +85,11 @@ class DataDriven(Result):
         """
         return _invert(values, fit=self, axis=self._axis, threads=threads)
 
-    def _labelled(self, label: Callable[[Array], Any]) -> "DataDriven":
-        return replace(self, values=label(self.values))
+    def _labelled(self, label: Label) -> "DataDriven":
+        return replace(self, values=label(self.values, 0))
 
 
-@keeps_container(lazy=False)
+@keeps_container(lazy=False, transform=True, ordered=False)
 def _invert(values: ArrayLike, *, fit: DataDriven, axis: int, threads: int | None) -> Array:
     if np.shape(values) != fit.values.shape:
         raise ValueError(f"values must have the transform's shape {fit.values.shape}; got {np.shape(values)}")

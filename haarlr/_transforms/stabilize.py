@@ -68,7 +68,7 @@ def _inverse(statistic: str, u: object, family: object, axis: object, out: Array
     return result
 
 
-@keeps_container
+@keeps_container(transform=True)
 def haar_fisz(
     x: ArrayLike,
     *,
@@ -110,7 +110,7 @@ def haar_fisz(
     return _forward("fisz", x, family, decimated, axis, out, threads)
 
 
-@keeps_container
+@keeps_container(transform=True)
 def lrh(
     x: ArrayLike,
     *,
@@ -144,7 +144,7 @@ def lrh(
     return _forward("lrh", x, family, decimated, axis, out, threads)
 
 
-@keeps_container
+@keeps_container(transform=True)
 def inverse_haar_fisz(
     u: ArrayLike,
     *,
@@ -177,7 +177,7 @@ def inverse_haar_fisz(
     return _inverse("fisz", u, family, axis, out, threads)
 
 
-@keeps_container
+@keeps_container(transform=True)
 def inverse_lrh(
     u: ArrayLike,
     *,

@@ -46,7 +46,7 @@ class Padding:
 
     def trim(self, fit: Posterior) -> Posterior:
         wanted = slice(self.before, self.before + self.intake.length)
-        return fit._labelled(lambda field: move_axis(field[..., wanted], -1, self.intake.axis))
+        return fit._labelled(lambda field, power: move_axis(field[..., wanted], -1, self.intake.axis))
 
 
 @keeps_container

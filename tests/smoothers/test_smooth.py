@@ -165,3 +165,12 @@ def test_errors_match_fryzlewicz_table_1(signal, family, published):
 def test_real_series():
     for x in (read_table(real_data("earthquakes.csv"))["count"], chipseq()):
         assert_close(haarlr.smooth(x), haar.smooth(x))
+
+
+@pytest.mark.parametrize("family", ["poisson", haarlr.NegativeBinomial(2)], ids=str)
+@pytest.mark.parametrize("decimated", [False, True])
+def test_values_whose_squares_underflow(family, decimated):
+    x = np.array([1e-200, 3e-200, 0, 5e-200])
+    assert_close(haarlr.smooth(x, threshold=0, family=family, decimated=decimated), x)
+    with pytest.raises(ValueError, match="rescale"):
+        haarlr.smooth(x, threshold=1e-120, family=family, decimated=decimated)
