@@ -154,6 +154,7 @@ setup(
             "initializedcheck": SANITIZE,
             "wraparound": False,
             "cdivision": True,
+            "freethreading_compatible": True,  # the kernels run without the GIL already
         },
     ),
 )

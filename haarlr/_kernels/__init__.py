@@ -1,6 +1,12 @@
 """The compiled kernels. Their sources are in src/."""
 
+import os
+import sys
 from importlib.util import find_spec
+
+# macOS wheels each bundle LLVM's OpenMP runtime, which ends the process on meeting a second copy ("OMP: Error #15").
+if sys.platform == "darwin":
+    os.environ.setdefault("KMP_DUPLICATE_LIB_OK", "True")
 
 if find_spec(f"{__name__}.runtime.vector") is None:
     raise ImportError(

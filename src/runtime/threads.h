@@ -19,12 +19,15 @@
 #define retire_pool() 0
 #endif
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
 #ifdef _MSC_VER
 #include <intrin.h>
 #define THREAD_LOCAL __declspec(thread)
 #define exchange(slot, value) _InterlockedExchangePointer(slot, value)
 #else
-#include <sys/mman.h>
 #define THREAD_LOCAL __thread
 #define exchange(slot, value) __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL)
 #endif

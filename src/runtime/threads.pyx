@@ -10,6 +10,7 @@ from libc.stdint cimport SIZE_MAX
 
 import math
 import os
+from pathlib import Path
 
 
 cdef extern from "runtime/threads.h" nogil:
@@ -33,16 +34,39 @@ cdef double WORTH_A_HANDOUT = 2e4
 cdef double WORTH_ALL_THREADS = 2e7
 cdef double POLL_SECONDS = 0.05
 cdef size_t THREAD_BYTES = 40 << 20
+cdef int NO_QUOTA = 1 << 16
 
 
-def container_cores():
-    """The cores that a Linux control group allows, which may be fewer than those visible."""
+def cores_of(group, files):
+    """One control group's quota over its period. Without a limit, version 2 writes "max" and version 1 writes −1."""
     try:
-        with open("/sys/fs/cgroup/cpu.max") as limits:
-            quota, period = map(int, limits.read().split())
-        return math.ceil(quota / period)
+        quota, period = map(int, " ".join([(group / name).read_text() for name in files]).split())
     except (OSError, ValueError):
-        return 1 << 16
+        return NO_QUOTA
+    return math.ceil(quota / period) if quota > 0 else NO_QUOTA
+
+
+def container_cores(root="/"):
+    """The cores that Linux's control groups allow this process: the least over its own group and those above it."""
+    try:
+        memberships = os.fsdecode(Path(root, "proc/self/cgroup").read_bytes()).splitlines()
+    except OSError:
+        memberships = ["0::/", "1:cpu:/"]
+    cores, mounts = NO_QUOTA, Path(root, "sys/fs/cgroup")
+    for membership in memberships:
+        controllers, _, path = membership.partition(":")[2].partition(":")
+        if not controllers:
+            trees, files = [mounts], ["cpu.max"]
+        elif "cpu" in controllers.split(","):
+            trees, files = [mounts / "cpu", mounts / controllers], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        else:
+            continue
+        # A container may be told its path on the host, yet have its own group mounted as the top of the tree.
+        group = Path(path.lstrip("/"))
+        for tree in trees:
+            for ancestor in (group, *group.parents):
+                cores = min(cores, cores_of(tree / ancestor, files))
+    return cores
 
 
 cdef bint threads_are_set = "OMP_NUM_THREADS" in os.environ

@@ -113,21 +113,21 @@ INLINE double exponential(double x) {
     return from_bits(to_bits(multiply_add(r, sum, 1)) + (to_bits(shifted) << 52));
 }
 
-/* The parts of ln(a/m) = k ln 2 + 2z + tail. `near` is 2ᵏm, with k chosen so that |z| ≤ 0.2 for
- * z = (a − near)/(a + near). The tail is 2(z³/3 + z⁵/5 + …), by Chebyshev interpolation on that range. */
+/* The parts of ln(a/m) = k ln 2 + 2z + tail. `pivot` is 2ᵏm, with k chosen so that |z| ≤ 0.2 for
+ * z = (a − pivot)/(a + pivot). The tail is 2(z³/3 + z⁵/5 + …), by Chebyshev interpolation on that range. */
 typedef struct {
-    double k, near, z, tail;
+    double k, pivot, z, tail;
 } LogParts;
 
 INLINE LogParts log_parts(double a, double m) {
     /* The difference of the exponents, rounded, plus 2048. That bias is the sign bit when it is added to m. */
     uint64_t biased = (to_bits(a) - to_bits(m) + (4097ull << 51)) & (0xFFFull << 52);
     double k = from_bits(biased >> 52 | to_bits(0x1p52)) - (0x1p52 + 2048);
-    double near = -from_bits(to_bits(m) + biased), z = (a - near) / (a + near), z2 = z * z, z4 = z2 * z2;
+    double pivot = -from_bits(to_bits(m) + biased), z = (a - pivot) / (a + pivot), z2 = z * z, z4 = z2 * z2;
     double sum = multiply_add(z4, 0.15137730825316933, multiply_add(z2, 0.1528157284825945, 0.18184697986234472));
     sum = multiply_add(z4 * z4, sum, cubic(z2, z4, 0.6666666666666696, 0.3999999999929388, 0.2857142884986201,
                                            0.2222218112856853));
-    return (LogParts){k, near, z, z * z2 * sum};
+    return (LogParts){k, pivot, z, z * z2 * sum};
 }
 
 /* ln(a/m) for positive a and m. */
@@ -141,6 +141,6 @@ INLINE double log_ratio(double a, double m) {
 INLINE double divergence(double a, double m) {
     double bottom = larger(m, TINY), top = larger(a, bottom * 0x1p-60);
     LogParts parts = log_parts(top, bottom);
-    double value = multiply_add(parts.z, top - parts.near, bottom - parts.near);
+    double value = multiply_add(parts.z, top - parts.pivot, bottom - parts.pivot);
     return multiply_add(top, multiply_add(parts.k, LN2, parts.tail), value);
 }
