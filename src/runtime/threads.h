@@ -1,4 +1,4 @@
-/* What threads.pyx needs from the platform: OpenMP or its absence, a clock and aligned memory. */
+/* What threads.pyx needs from the platform: OpenMP or its absence, clocks and aligned memory. */
 #include <stdlib.h>
 #include <time.h>
 
@@ -27,9 +27,11 @@
 #include <intrin.h>
 #define THREAD_LOCAL __declspec(thread)
 #define exchange(slot, value) _InterlockedExchangePointer(slot, value)
+#define fetch_add(counter, step) _InterlockedExchangeAdd64(counter, step)
 #else
 #define THREAD_LOCAL __thread
 #define exchange(slot, value) __atomic_exchange_n(slot, value, __ATOMIC_ACQ_REL)
+#define fetch_add(counter, step) __atomic_fetch_add(counter, step, __ATOMIC_RELAXED)
 #endif
 
 static THREAD_LOCAL int pool_size; /* the threads that OpenMP has already started for this one */
@@ -74,4 +76,13 @@ static double seconds(void) {
     struct timespec now;
     timespec_get(&now, TIME_UTC);
     return now.tv_sec + 1e-9 * now.tv_nsec;
+}
+
+/* The processor time of this thread, where the system has a fine clock for it. */
+static double thread_seconds(void) {
+#ifdef CLOCK_THREAD_CPUTIME_ID
+    struct timespec used;
+    if (!clock_gettime(CLOCK_THREAD_CPUTIME_ID, &used)) return used.tv_sec + 1e-9 * used.tv_nsec;
+#endif
+    return seconds();
 }

@@ -4,6 +4,7 @@ cdef enum:
 
 cdef struct Call:
     int threads
+    bint gives_way      # whether to do without them on a busy machine
     bint polls          # whether this thread may look for Ctrl-C
     double last_poll
     int* status         # shared by every thread of a call

@@ -2,11 +2,15 @@
 
 A job is cut into tasks by its size alone, never by the number of threads, and no task's result depends on
 which thread runs it. That is why results are the same, bit for bit, for any thread count.
+
+A job ends when its last thread does, and on a busy machine that one may be waiting for a core. So each shared job is
+timed against the processor time of its tasks, which is what one thread would have taken. While the threads have lost
+more than they have lately saved, calls that name no thread count do without them.
 """
 
-from cython.parallel cimport prange, threadid
+from cython.parallel cimport prange
 from libc.math cimport fabs
-from libc.stdint cimport SIZE_MAX
+from libc.stdint cimport SIZE_MAX, int64_t
 
 import math
 import os
@@ -21,7 +25,9 @@ cdef extern from "runtime/threads.h" nogil:
     int retire_pool()
     void* aligned_bytes(size_t size)
     void aligned_free(void* memory)
+    int64_t fetch_add(int64_t* counter, int64_t step)
     double seconds()
+    double thread_seconds()
 
 cdef extern from "Python.h":
     # Declared without `except`, so that the exception stays set until the threads have wound down.
@@ -33,6 +39,9 @@ cdef double WORTH_A_THREAD = 6e4
 cdef double WORTH_A_HANDOUT = 2e4
 cdef double WORTH_ALL_THREADS = 2e7
 cdef double POLL_SECONDS = 0.05
+cdef double PATIENCE = 50       # seconds without threads for each second that they lose,
+cdef double LONGEST_REST = 2    # up to this many
+cdef double MOST_SAVINGS = 5e-3  # seconds that may be set against later losses
 cdef size_t THREAD_BYTES = 40 << 20
 cdef int NO_QUOTA = 1 << 16
 
@@ -73,6 +82,7 @@ cdef bint threads_are_set = "OMP_NUM_THREADS" in os.environ
 cdef int core_quota = container_cores()
 # More threads than this only cost memory.
 cdef int most_threads = max(16, 2 * (os.cpu_count() or 1)) if HAS_OPENMP else 1
+cdef double rest_ends = 0  # calls may race to set this, which changes no result
 openmp = HAS_OPENMP
 
 
@@ -99,6 +109,7 @@ if hasattr(os, "register_at_fork"):
 cdef void begin_call(Call* call, int threads, bint polls=True) noexcept nogil:
     """Start a call. Zero threads means the default."""
     call.threads = min(threads if threads > 0 else usable_threads(), most_threads)
+    call.gives_way = threads <= 0
     call.polls = polls
     call.last_poll = seconds()
     call.own_status = RUNNING
@@ -136,11 +147,20 @@ cdef void release(void* memory) noexcept nogil:
     aligned_free(memory)
 
 
+cpdef void record_saving(double saved) noexcept nogil:
+    """Take note of the seconds that threads saved on a job. A loss is negative."""
+    global rest_ends
+    cdef double now = seconds()
+    rest_ends = min(max(rest_ends, now - PATIENCE * MOST_SAVINGS) - PATIENCE * saved, now + LONGEST_REST)
+
+
 cdef int workers_for(Call* call, Py_ssize_t count, double cost) noexcept nogil:
     """How many threads `count` tasks deserve."""
     global pool_size
     cdef int workers = <int> max(1, min(<double> call.threads, <double> count, count * cost / WORTH_A_THREAD))
     cdef void* stacks
+    if workers > 1 and call.gives_way and 0 < rest_ends - seconds() <= LONGEST_REST:  # the clock may be set back
+        return 1
     if workers > 1 and workers > pool_size:
         # OpenMP ends the process when it cannot start a thread, so check first that their stacks will fit.
         stacks = aligned_bytes((workers - 1) * THREAD_BYTES)
@@ -152,40 +172,52 @@ cdef int workers_for(Call* call, Py_ssize_t count, double cost) noexcept nogil:
     return workers
 
 
-cdef void run_tasks(Call* call, Py_ssize_t start, Py_ssize_t stop, double* scratch, Task task,
-                    void* job) noexcept nogil:
-    cdef Py_ssize_t index
-    if not stopped(call):
-        for index in range(start, stop):
-            task(job, index, scratch, call)
+cdef struct Work:
+    Task task
+    void* job
+    Py_ssize_t count
+    Py_ssize_t handout  # the tasks that a thread takes at a time
+    int64_t taken
 
 
-cdef void run_as_member(Call* call, int member, Py_ssize_t start, Py_ssize_t stop, double* scratch, Task task,
-                        void* job) noexcept nogil:
-    cdef Call alone = Call(1, call.polls and member == 0, 0, call.status, RUNNING)
+cdef void run_tasks(Work* work, double* scratch, Call* call) noexcept nogil:
+    cdef Py_ssize_t index, start = fetch_add(&work.taken, work.handout)
+    while start < work.count and not stopped(call):
+        for index in range(start, min(start + work.handout, work.count)):
+            work.task(work.job, index, scratch, call)
+        start = fetch_add(&work.taken, work.handout)
+
+
+cdef double run_as_member(Work* work, int member, double* scratch, Call* call) noexcept nogil:
+    """Returns the processor time that it took."""
+    cdef double began = thread_seconds()
+    cdef Call alone = Call(1, False, call.polls and member == 0, 0, call.status, RUNNING)
     if member == 0:
         alone.last_poll = call.last_poll
-    run_tasks(&alone, start, stop, scratch, task, job)
+    run_tasks(work, scratch, &alone)
     if member == 0:
         call.last_poll = alone.last_poll
+    return thread_seconds() - began
 
 
 cdef void share_out(Call* call, int workers, Py_ssize_t count, double cost, Py_ssize_t scratch, Task task,
                     void* job) noexcept nogil:
-    cdef Py_ssize_t handout, size = <Py_ssize_t> (1 + WORTH_A_HANDOUT / max(cost, 1))
+    cdef Work work = Work(task, job, count, <Py_ssize_t> (1 + WORTH_A_HANDOUT / max(cost, 1)), 0)
     cdef Py_ssize_t spacing = padded(scratch)
     cdef double* memory = allocate(call, workers * spacing)
+    cdef double began, worked = 0
+    cdef int member
     if memory == NULL:
         return
     if workers == 1:
-        for handout in range(pieces(count, size)):
-            run_tasks(call, handout * size, min((handout + 1) * size, count), memory, task, job)
+        run_tasks(&work, memory, call)
     else:
         # Handouts that are few and long keep each thread on memory of its own.
-        size = max(size, min(count // (16 * workers), <Py_ssize_t> (1e6 / max(cost, 1))))
-        for handout in prange(pieces(count, size), num_threads=workers, schedule="dynamic"):
-            run_as_member(call, threadid(), handout * size, min((handout + 1) * size, count),
-                          memory + threadid() * spacing, task, job)
+        work.handout = max(work.handout, min(count // (16 * workers), <Py_ssize_t> (1e6 / max(cost, 1))))
+        began = seconds()
+        for member in prange(workers, num_threads=workers, schedule="static"):
+            worked += run_as_member(&work, member, memory + member * spacing, call)
+        record_saving(worked - (seconds() - began))
     release(memory)
 
 

@@ -96,6 +96,31 @@ def test_only_large_jobs_start_threads():
     assert output(code).split() == ["0", "2"]
 
 
+@pytest.mark.skipif(not runtime.openmp or sys.platform != "linux", reason="counts OpenMP's threads on Linux")
+def test_only_the_default_gives_up_threads_that_lose_time():
+    code = """
+        x, before = np.ones(10**5), kilobytes("Threads")
+        for threads in (None, 3):
+            haarlr._kernels.runtime.threads.record_saving(-10)
+            haarlr.haar_fisz(x, threads=threads)
+            print(kilobytes("Threads") > before)
+    """
+    assert output(code, OMP_NUM_THREADS="3").split() == ["False", "True"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "spins"), [({}, 2000), ({"GOMP_SPINCOUNT": "7"}, 7), ({"OMP_WAIT_POLICY": "passive"}, 0)]
+)
+def test_threads_wait_briefly_unless_the_user_says_otherwise(monkeypatch, settings, spins):
+    for name in haarlr._kernels.WAIT_SETTINGS:
+        monkeypatch.delenv(name, raising=False)
+    code = "import os, haarlr; print(*haarlr._kernels.WAIT_SETTINGS & set(os.environ))"
+    finished = python("-c", code, OMP_DISPLAY_ENV="verbose", **settings)
+    assert finished.stdout.split() == list(settings)
+    if "GOMP_SPINCOUNT" in finished.stderr:  # only GNU's runtime reports it
+        assert f"GOMP_SPINCOUNT = '{spins}'" in finished.stderr
+
+
 def test_many_python_threads_at_once():
     calls = [haarlr.smooth, haarlr.lrh, lambda x, threads: haarlr.cycle_spin(x, shifts=4, threads=threads)]
     jobs = [(call, draw("poisson", 30_000 + k)) for k in range(8) for call in calls]
