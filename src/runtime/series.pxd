@@ -1,5 +1,5 @@
 from haarlr._kernels.runtime.threads cimport Call
-from haarlr._kernels.runtime.vector cimport FLOAT64, NEGATIVE_BINOMIAL, POISSON, Rule
+from haarlr._kernels.runtime.vector cimport TYPE_FLOAT64, NEGATIVE_BINOMIAL, POISSON, Rule
 
 
 cdef enum:
@@ -63,7 +63,7 @@ cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, 
 
 
 cdef inline Series doubles(const double* data, Py_ssize_t length, int ends) noexcept nogil:
-    return Series(<char*> data, length, sizeof(double), FLOAT64, 0, ends)
+    return Series(<char*> data, length, sizeof(double), TYPE_FLOAT64, 0, ends)
 
 
 cdef inline Counts plain_counts(Series values) noexcept nogil:

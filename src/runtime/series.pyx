@@ -4,15 +4,18 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY
 
 from haarlr._kernels.runtime.threads cimport allocate, for_each, pieces, run_rows
-from haarlr._kernels.runtime.vector cimport FLOAT32, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, loops
+from haarlr._kernels.runtime.vector cimport (
+    TYPE_FLOAT32, TYPE_INT8, TYPE_INT16, TYPE_INT32, TYPE_INT64, TYPE_UINT8, TYPE_UINT16, TYPE_UINT32, TYPE_UINT64,
+    loops,
+)
 
 cdef enum:
     RUN = 512
     TILE = 64 * RUN
 
 TYPES = {
-    "b1": UINT8, "i1": INT8, "i2": INT16, "i4": INT32, "i8": INT64, "u1": UINT8, "u2": UINT16,
-    "u4": UINT32, "u8": UINT64, "f4": FLOAT32, "f8": FLOAT64,
+    "b1": TYPE_UINT8, "i1": TYPE_INT8, "i2": TYPE_INT16, "i4": TYPE_INT32, "i8": TYPE_INT64, "u1": TYPE_UINT8,
+    "u2": TYPE_UINT16, "u4": TYPE_UINT32, "u8": TYPE_UINT64, "f4": TYPE_FLOAT32, "f8": TYPE_FLOAT64,
 }
 
 
@@ -93,7 +96,7 @@ cdef void read(const Series* series, Py_ssize_t start, Py_ssize_t count, double*
 
 
 cdef inline bint holds_doubles(const Series* series) noexcept nogil:
-    return (series.type == FLOAT64 and series.stride == sizeof(double) and not series.swapped_bytes
+    return (series.type == TYPE_FLOAT64 and series.stride == sizeof(double) and not series.swapped_bytes
             and <size_t> series.data % sizeof(double) == 0)
 
 
@@ -184,7 +187,7 @@ cdef void read_counts(const Counts* counts, Py_ssize_t start, Py_ssize_t count, 
     if sizes != NULL and not counts.gaps:
         loops.mark_gaps(run.values, run.sizes, values, sizes, count)
     elif run.values != values:
-        loops.load(<const char*> run.values, sizeof(double), FLOAT64, values, count)
+        loops.load(<const char*> run.values, sizeof(double), TYPE_FLOAT64, values, count)
 
 
 cdef struct Survey:

@@ -16,7 +16,7 @@ from libc.string cimport memset
 
 from haarlr._kernels.runtime.series cimport MIRRORED, read, view, window, write
 from haarlr._kernels.runtime.threads cimport allocate, padded, pieces, power_of_two, release
-from haarlr._kernels.runtime.vector cimport CHAINS, FLOAT32, HARD, POISSON, STRIP, loops
+from haarlr._kernels.runtime.vector cimport CHAINS, TYPE_FLOAT32, HARD, POISSON, STRIP, loops
 
 cdef enum:
     LONGEST = 1 << 15        # beyond this the arrays outgrow the cache, and `coarse` is faster
@@ -61,7 +61,7 @@ cdef bint find_sums(const Job* job, const Series* series) noexcept nogil:
         total = loops.scan(values, 0, total, job.work, job.changes, run)
         if total > LARGEST_TOTAL:
             return False
-        loops.store(job.changes, <char*> (job.sums + start), sizeof(float), FLOAT32, run)
+        loops.store(job.changes, <char*> (job.sums + start), sizeof(float), TYPE_FLOAT32, run)
         start += run
     job.sums[job.n] = <float> total
     return True

@@ -12,7 +12,8 @@
 enum { POISSON, CHI_SQUARED, NEGATIVE_BINOMIAL, BINOMIAL };     /* families */
 enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
-enum { INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32, FLOAT64 };
+enum { TYPE_INT8, TYPE_INT16, TYPE_INT32, TYPE_INT64, TYPE_UINT8, TYPE_UINT16, TYPE_UINT32, TYPE_UINT64,
+       TYPE_FLOAT32, TYPE_FLOAT64 };                            /* <windows.h> owns the plain names */
 enum { CHUNK = 256 };                                           /* see threshold/levels.h */
 enum { STRIP_LEVELS = 7, STRIP = 1 << STRIP_LEVELS, TILE_STRIPS = 8 };  /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and threshold/prefix.h */

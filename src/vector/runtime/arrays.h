@@ -23,16 +23,16 @@ INLINE void fetch(Ahead *ahead) {
 #define LOAD(type, ctype)                                                       \
     case type:                                                                  \
         if (stride == sizeof(ctype)) LOAD_STRIDED(ctype, (ptrdiff_t)sizeof(ctype)) \
-        else if (type == FLOAT64 && stride == -8) LOAD_STRIDED(ctype, -8)       \
-        else if (type == FLOAT64 && stride == 16) LOAD_STRIDED(ctype, 16)       \
+        else if (type == TYPE_FLOAT64 && stride == -8) LOAD_STRIDED(ctype, -8)  \
+        else if (type == TYPE_FLOAT64 && stride == 16) LOAD_STRIDED(ctype, 16)  \
         else LOAD_STRIDED(ctype, stride)                                        \
         break;
 
 static void load(const char *restrict data, ptrdiff_t stride, int type, double *restrict out, ptrdiff_t count) {
     switch (type) {
-        LOAD(INT8, int8_t) LOAD(INT16, int16_t) LOAD(INT32, int32_t) LOAD(INT64, int64_t)
-        LOAD(UINT8, uint8_t) LOAD(UINT16, uint16_t) LOAD(UINT32, uint32_t) LOAD(UINT64, uint64_t)
-        LOAD(FLOAT32, float) LOAD(FLOAT64, double)
+        LOAD(TYPE_INT8, int8_t) LOAD(TYPE_INT16, int16_t) LOAD(TYPE_INT32, int32_t) LOAD(TYPE_INT64, int64_t)
+        LOAD(TYPE_UINT8, uint8_t) LOAD(TYPE_UINT16, uint16_t) LOAD(TYPE_UINT32, uint32_t) LOAD(TYPE_UINT64, uint64_t)
+        LOAD(TYPE_FLOAT32, float) LOAD(TYPE_FLOAT64, double)
     }
 }
 
@@ -43,7 +43,7 @@ static void load(const char *restrict data, ptrdiff_t stride, int type, double *
     }
 
 static void store(const double *restrict values, char *restrict data, ptrdiff_t stride, int type, ptrdiff_t count) {
-    if (type == FLOAT32) {
+    if (type == TYPE_FLOAT32) {
         if (stride == 4) STORE_STRIDED(float, 4)
         else STORE_STRIDED(float, stride)
     } else if (stride == 8) STORE_STRIDED(double, 8)
