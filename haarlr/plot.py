@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._core.checks import whole_number
 from ._core.extras import require
+from ._core.units import split_unit, unit_name
 from .events._times import as_times
 
 if TYPE_CHECKING:
@@ -191,7 +192,7 @@ def autocorrelation(residuals: ArrayLike, *, lags: int = 40, ax: Axes | None = N
 
 
 def intensity(result: Intensity, *, ax: Axes | None = None) -> Axes:
-    """Draw an estimated rate of events over its window.
+    """Draw an estimated rate of events over its window, with any gaps in it shaded.
 
     Parameters
     ----------
@@ -208,18 +209,20 @@ def intensity(result: Intensity, *, ax: Axes | None = None) -> Axes:
     >>> from haarlr import events, plot
     >>> ax = plot.intensity(events.intensity([0.5, 2.1, 2.2, 7.4], (0, 8)))
     """
-    edges = result.edges
+    (edges, unit), (means, _), (intervals, _) = map(split_unit, (result.edges, result.rates, result.intervals))
     if result.wavelet == "haar":
-        times, rates = np.repeat(edges, 2)[1:-1], np.repeat(result.rates, 2)
+        times, rates = np.repeat(edges, 2)[1:-1], np.repeat(means, 2)
     else:
         widths = np.diff(edges)[:, None]
         fractions = np.linspace(0, 1, max(_COLUMNS // edges.size, 1), endpoint=False)
         times = np.append(edges[:-1, None] + (widths * fractions).astype(widths.dtype), edges[-1])
-        rates = result(times)
+        rates = split_unit(result(times))[0]
     ax = _axes(ax)
     ax.plot(*_outline(_times(times), rates))
-    unit = "second" if edges.dtype.kind in "mM" else "unit of time"
-    ax.set(xlabel="time", ylabel=f"events per {unit}")
+    for stop, start in _times(intervals.ravel())[1:-1].reshape(-1, 2):
+        ax.axvspan(stop, start, color=_GREY, alpha=0.3, lw=0)
+    name = "second" if edges.dtype.kind in "mM" else "unit of time" if unit is None else unit_name(unit)
+    ax.set(xlabel="time", ylabel=f"events per {name}")
     _shorten_dates(ax, times)
     return ax
 
@@ -241,7 +244,7 @@ def _series(values: Any, name: str) -> NDArray:
     """Return one series as floats, with NaN where a value is missing."""
     if np.iscomplexobj(values):
         raise TypeError(f"{name} must hold real numbers")
-    series: NDArray = np.ma.asarray(values, float).filled(np.nan)
+    series: NDArray = np.ma.asarray(split_unit(values)[0], float).filled(np.nan)
     if series.ndim != 1 or not series.size:
         raise ValueError(f"{name} must be one series with at least one value, not of shape {series.shape}")
     return series

@@ -6,9 +6,8 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.interrupts import interruptible
 from ._rules import Level, Rule
-from ._times import Events, elapsed
+from ._times import Events
 from ._wavelets import Wavelet, finest_grid
 
 _MOST_CELLS = 2**20
@@ -18,18 +17,17 @@ _BANDWIDTH = 0.5  # in standard errors
 
 def choose_resolution(events: Events, wavelet: Wavelet, rule: Rule, coarsest: int, alpha: float) -> int:
     """Return the finest level at which `rule` has the least estimated error; the coarser on a tie."""
-    ticks, window = interruptible(np.sort)(events.ticks), events.window
-    if ticks.size < _FEWEST_EVENTS:
+    if events.ticks.size < _FEWEST_EVENTS:
         return coarsest
-    positions = elapsed(window.start, ticks) / (window.stop - window.start)
+    positions, waits = events.in_order()
 
     def finest_level(cell_width: float) -> int:
         cells = 1 / max(cell_width, 1 / _MOST_CELLS)
         return max(coarsest, math.floor(math.log2(cells / wavelet.base_cells)) - 1)
 
     densest = np.min(positions[_FEWEST_EVENTS - 1 :] - positions[: positions.size - _FEWEST_EVENTS + 1])
-    supported = min(finest_level(densest / 2), finest_grid(wavelet, window) - 1)
-    finest = min(supported, finest_level(rounding_scale(positions)))
+    supported = min(finest_level(densest / 2), finest_grid(wavelet, events.window) - 1)
+    finest = min(supported, finest_level(rounding_scale(waits)))
 
     _, levels = wavelet.analyze(events, coarsest, finest)
     gains = [
@@ -61,12 +59,11 @@ def _gain(level: Level, keep: NDArray) -> float:
     return gain - 2 * threshold * np.sum(level.variance * density)
 
 
-def rounding_scale(positions: NDArray) -> float:
-    """Return the cell width below which the rounding of sorted times would pass for detail.
+def rounding_scale(waits: NDArray) -> float:
+    """Return the cell width below which the rounding of times with these waits would pass for detail.
 
     With r events a step, a cell of m steps is off by up to r events, against a noise of √(r m).
     """
-    gaps = np.diff(positions)
-    steps = gaps[gaps > 0]
-    events_a_step = positions.size / (steps.size + 1)
+    steps = waits[waits > 0]
+    events_a_step = (waits.size + 1) / (steps.size + 1)
     return events_a_step * steps.min() if steps.size and events_a_step > 1.25 else 0.0

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.checks import choose
-from .._core.interrupts import interruptible
 from .._transforms.coefficients import decompose
+from ._arguments import read_events
 from ._resolution import rounding_scale
-from ._times import Events, elapsed, read_events
+from ._times import Events
 from ._wavelets import Haar, check_resolution, count
 
 _SHARE_DROPPED = {"keep": 0, "drop": 1, "half": 0.5}
@@ -51,7 +51,7 @@ def homogeneity_test(times: ArrayLike | Sequence[ArrayLike], window: Any, resolu
     times, window
         As for `intensity`. Realizations are pooled.
     resolution : int
-        The window is cut into 2^resolution cells.
+        The window is cut into 2^resolution cells, each observed for the same time.
 
     Returns
     -------
@@ -71,6 +71,16 @@ def homogeneity_test(times: ArrayLike | Sequence[ArrayLike], window: Any, resolu
     >>> result = events.homogeneity_test(times, (0, 1), 2)
     >>> round(result.statistic, 2), round(result.pvalue, 3), result.df
     (11.51, 0.009, 3)
+
+    References
+    ----------
+    Taleb and Cohen, "Multiresolution analysis of point processes and statistical thresholding for
+    wavelet-based intensity estimation".
+
+    See Also
+    --------
+    innovation_test : Whether the rate varies on one scale.
+    intensity : The rate itself.
     """
     events = read_events(times, window)
     counts = count(events, check_resolution("resolution", resolution, Haar(), events.window, halved=False))
@@ -93,7 +103,7 @@ def innovation_test(
     times, window
         As for `intensity`. Realizations are pooled.
     resolution : int
-        The window is cut into 2^resolution pairs of halves.
+        The window is cut into 2^resolution pairs of halves, each observed for the same time.
     empty_pairs : {"keep", "drop", "half"}
         Whether pairs without events count as degrees of freedom: all (the most conservative), none (right
         if their rate is truly zero), or half of them, rounded down.
@@ -116,6 +126,15 @@ def innovation_test(
     >>> result = events.innovation_test(times, (0, 1), 2, empty_pairs="drop")
     >>> round(result.statistic, 2), round(result.pvalue, 3), result.df
     (10.46, 0.005, 2)
+
+    References
+    ----------
+    Taleb and Cohen, "Multiresolution analysis of point processes and statistical thresholding for
+    wavelet-based intensity estimation".
+
+    See Also
+    --------
+    homogeneity_test : Whether the rate varies on any scale down to this one.
     """
     share = _SHARE_DROPPED[choose("empty_pairs", empty_pairs, _SHARE_DROPPED)]
     events = read_events(times, window)
@@ -150,12 +169,10 @@ def _warn_if_sparse(small: NDArray, excess: float, df: int) -> None:
 
 def _warn_if_rounded(events: Events, cells: int) -> None:
     """Cells that hold unequal numbers of the steps to which times were rounded differ for that reason alone."""
-    window = events.window
-    positions = elapsed(window.start, interruptible(np.sort)(events.ticks)) / (window.stop - window.start)
-    gaps = np.diff(positions)
+    _, waits = events.in_order()
     # A few distinct times are no sign of rounding.
-    if np.count_nonzero(gaps) >= 16 and rounding_scale(positions) > 1 / cells:
-        steps_a_cell = 1 / cells / gaps[gaps > 0].min()
+    if np.count_nonzero(waits) >= 16 and rounding_scale(waits) > 1 / cells:
+        steps_a_cell = 1 / cells / waits[waits > 0].min()
         if abs(steps_a_cell - round(steps_a_cell)) > 1e-3 * min(steps_a_cell, 1):
             warnings.warn(
                 "many times are tied, and their rounding makes the cells unequal, so the p-value is unreliable; "

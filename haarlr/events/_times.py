@@ -1,4 +1,8 @@
-"""Event times and their window, brought onto one clock without losing precision."""
+"""The clock that event times and their window share, which loses no precision and stops between intervals.
+
+Cutting the gaps out of a Poisson process leaves a Poisson process. So the methods see one unbroken stretch of
+"live" time, which starts with the window, and their cells are equal in the time observed.
+"""
 
 import datetime
 import math
@@ -9,48 +13,88 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.checks import element
+from .._core.interrupts import interruptible
+from .._core.units import with_unit
 
-# Whole numbers up to this size leave a double enough bits for the fractions in the cells' edges.
-_SMALL = 2**32
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Window:
-    """The closed interval in which events were recorded, in int64 or float64 ticks."""
+    """The closed intervals in which events were recorded, in int64 or float64 ticks."""
 
     start: int | float
     stop: int | float
     dtype: np.dtype  # what a tick is to the user: float64, int64, or a unit of datetime64 or timedelta64
+    gaps: NDArray | None = None  # a row for each: when recording stopped, and when it started again
+    unit: Any = None  # of times that were quantities
+
+    @property
+    def intervals(self) -> NDArray:
+        """A row for each, with its start and stop."""
+        ends = np.array([self.start, self.stop])
+        return (ends if self.gaps is None else np.insert(ends, 1, self.gaps.ravel())).reshape(-1, 2)
+
+    @property
+    def live_stop(self) -> int | float:
+        return self.stop if self.gaps is None else self.to_live(np.array([self.stop])).item()
+
+    @property
+    def length(self) -> int | float:
+        """The ticks observed."""
+        return self.live_stop - self.start
 
     @property
     def duration(self) -> float:
         """The length in the unit that rates are given in: seconds, or that of the numbers."""
         if self.dtype.kind not in "mM":
-            return self.stop - self.start
+            return self.length
         zero, one = np.arange(2).astype(self.dtype)
-        return (self.stop - self.start) / float(np.timedelta64(1, "s") / (one - zero))
+        return self.length / float(np.timedelta64(1, "s") / (one - zero))
 
     @property
     def most_cells(self) -> float:
         """How many cells the clock can tell apart."""
         if self.dtype.kind != "f":
-            return self.stop - self.start
-        return (self.stop - self.start) / (2 * math.ulp(max(abs(self.start), abs(self.stop))))
+            return self.length
+        return self.length / (2 * math.ulp(max(abs(self.start), abs(self.stop))))
+
+    def shown(self, ticks: NDArray) -> NDArray:
+        """Ticks as the user's kind of time."""
+        return with_unit(ticks.view(self.dtype), self.unit)
+
+    def per_time(self, rates: NDArray) -> NDArray:
+        return rates if self.unit is None else with_unit(rates, self.unit**-1)
+
+    def to_live(self, ticks: NDArray) -> NDArray:
+        """Take out the gaps. A time within one goes to the join."""
+        if self.gaps is None:
+            return ticks
+        (starts, stops), skipped = self.intervals.T, _running_total(self.gaps)
+        interval = np.searchsorted(starts[1:], ticks, side="right")
+        return np.minimum(ticks, stops[interval]) - skipped[interval]
+
+    def from_live(self, ticks: NDArray) -> NDArray:
+        """Put the gaps back. A join goes to the end of its gap."""
+        if self.gaps is None:
+            return ticks
+        (starts, stops), skipped = self.intervals.T, _running_total(self.gaps)
+        interval = np.searchsorted((starts - skipped)[1:], ticks, side="right")
+        restored = (ticks + skipped[interval]).clip(starts[interval], stops[interval])
+        return np.where(ticks < self.live_stop, restored, self.stop)
 
     def edges(self, cells: int) -> NDArray:
-        """Divide the window evenly. Whole ticks are rounded up, which moves no event to another cell."""
+        """Divide the live time evenly. Whole ticks are rounded up, which moves no event to another cell."""
         if self.dtype.kind == "f":
-            return np.linspace(self.start, self.stop, cells + 1)
-        whole, part = divmod(int(self.stop - self.start), cells)
+            return np.linspace(self.start, self.live_stop, cells + 1)
+        whole, part = divmod(int(self.length), cells)
         index = np.arange(cells + 1, dtype=np.uint64)
         return (index * whole + (index * part + (cells - 1)) // cells).view(np.int64) + self.start
 
     def ticks(self, times: NDArray, name: str, *, outside_ok: bool = False) -> tuple[NDArray, Any]:
-        """Convert times to a flat array of ticks, and say which lie in the window. The others are refused,
-        or with `outside_ok` moved to its start."""
-        if times.size and _kind(times.dtype) != _kind(self.dtype):
-            raise TypeError(f"{name} holds {_kind(times.dtype)} but window holds {_kind(self.dtype)}")
-        ticks, fits = _convert(times.ravel(), self.dtype)
+        """Convert times to a flat array of ticks, and say which lie from the start to the stop. The others are
+        refused, or with `outside_ok` moved to the start."""
+        if times.size and kind_of(times.dtype) != kind_of(self.dtype):
+            raise TypeError(f"{name} holds {kind_of(times.dtype)} but window holds {kind_of(self.dtype)}")
+        ticks, fits = convert(times.ravel(), self.dtype)
         if not ticks.size or (np.all(fits) and self.start <= ticks.min() and ticks.max() <= self.stop):
             return ticks, True
         inside = fits & (self.start <= ticks) & (ticks <= self.stop)
@@ -61,40 +105,49 @@ class Window:
         where = element(name, tuple(map(int, np.unravel_index(refused.argmax(), times.shape))))
         if np.isnan(time):
             raise ValueError(f"{where} is {time}; leave out the missing times")
-        start, stop = self.edges(1).view(self.dtype)
+        start, stop = np.array([self.start, self.stop]).view(self.dtype)
         raise ValueError(f"{where} is {time}, outside the window ({start}, {stop}); leave it out or widen the window")
 
+    def event_ticks(self, times: NDArray, name: str) -> NDArray:
+        """The ticks of events, which must each lie in an interval."""
+        ticks, _ = self.ticks(times, name)
+        if self.gaps is not None:
+            interval = np.searchsorted(self.gaps[:, 1], ticks, side="right")
+            if (unobserved := ticks > self.intervals[:, 1][interval]).any():
+                first = unobserved.argmax()
+                stop, start = self.gaps[interval[first]].view(self.dtype)
+                raise ValueError(
+                    f"{name}[{first}] is {times[first]}, outside the window, in its gap from {stop} to {start}; "
+                    "leave it out or widen the window"
+                )
+        return ticks
 
-@dataclass(frozen=True)
+
+def _running_total(gaps: NDArray) -> NDArray:
+    """The ticks skipped before each interval."""
+    return np.append(0, np.cumsum(gaps[:, 1] - gaps[:, 0]))
+
+
 class Events:
-    """The events of all realizations, pooled."""
+    """The events of all realizations, pooled. Their `ticks` are in live time."""
 
-    ticks: NDArray
-    window: Window
-    realizations: int
+    def __init__(self, ticks: NDArray, window: Window, realizations: int):
+        self._recorded, self.ticks = ticks, window.to_live(ticks)
+        self.window, self.realizations = window, realizations
+
+    def in_order(self) -> tuple[NDArray, NDArray]:
+        """The sorted positions in live time, and the waits between them with the gaps left in, so that times
+        rounded to a grid stay on it. Both are in units of the window's length."""
+        window, ticks = self.window, interruptible(np.sort)(self._recorded)
+        spread = elapsed(window.start, ticks) / window.length
+        positions = spread if window.gaps is None else elapsed(window.start, window.to_live(ticks)) / window.length
+        return positions, np.diff(spread)
 
 
 def elapsed(start: Any, stop: NDArray) -> NDArray:
     """Return stop - start as floats. Whole ticks are subtracted first, and may be 2^64 apart."""
     difference = stop - start
     return difference if difference.dtype.kind == "f" else difference.view(np.uint64).astype(float)
-
-
-def read_events(times: Any, window: Any) -> Events:
-    """Check the `times` and `window` arguments, and pool the realizations."""
-    named = {f"times[{i}]": one for i, one in enumerate(times)} if _is_nested(times) else {"times": times}
-    arrays = {name: as_times(one, name) for name, one in named.items()}
-    for name, array in arrays.items():
-        if array.ndim != 1:
-            raise ValueError(
-                f"{name} has shape {array.shape}; pass one 1-D array of times, "
-                "or a list of them for repeated realizations"
-            )
-        if isinstance(named[name], np.ma.MaskedArray):
-            arrays[name] = array[~np.ma.getmaskarray(named[name])]
-    clock = _read_window(window, {array.dtype for array in arrays.values() if array.size})
-    ticks = [clock.ticks(array, name)[0] for name, array in arrays.items()]
-    return Events(ticks[0] if len(ticks) == 1 else np.concatenate(ticks), clock, len(ticks))
 
 
 def as_times(values: Any, name: str) -> NDArray:
@@ -112,11 +165,6 @@ def as_times(values: Any, name: str) -> NDArray:
     return array
 
 
-def _is_nested(times: Any) -> bool:
-    holds_objects = isinstance(times, list | tuple) or getattr(times, "dtype", None) == np.dtype(object)
-    return holds_objects and np.iterable(times) and np.ndim(next(iter(times), 0)) > 0
-
-
 def _as_numpy(value: Any) -> Any:
     if hasattr(value, "to_numpy"):  # pandas' scalars carry nanoseconds, which NumPy's conversion drops
         return value.to_numpy()
@@ -127,11 +175,11 @@ def _as_numpy(value: Any) -> Any:
     return np.timedelta64(value) if isinstance(value, datetime.timedelta) else value
 
 
-def _kind(dtype: np.dtype) -> str:
+def kind_of(dtype: np.dtype) -> str:
     return {"M": "dates", "m": "durations"}.get(dtype.kind, "numbers")
 
 
-def _convert(times: NDArray, dtype: np.dtype) -> tuple[NDArray, Any]:
+def convert(times: NDArray, dtype: np.dtype) -> tuple[NDArray, Any]:
     """Return the ticks, and whether each time survived the conversion: NumPy's casts wrap around."""
     try:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -139,7 +187,7 @@ def _convert(times: NDArray, dtype: np.dtype) -> tuple[NDArray, Any]:
     except OverflowError:  # from NumPy 2.5 on, those of dates refuse
         zero, latest = np.array([0, 2**63 - 1]).view(dtype).astype(times.dtype)
         within = np.abs(times - zero) < latest - zero
-        return _convert(np.where(within, times, zero), dtype)[0], within
+        return convert(np.where(within, times, zero), dtype)[0], within
     if dtype.kind == "f":
         return ticks, True
     if times.dtype == dtype or not times.size:
@@ -149,34 +197,3 @@ def _convert(times: NDArray, dtype: np.dtype) -> tuple[NDArray, Any]:
     else:
         fits = ~np.isnat(times) if np.can_cast(dtype, times.dtype) else ticks.astype(times.dtype) == times
     return ticks.view(np.int64), fits
-
-
-def _read_window(window: Any, dtypes: set[np.dtype]) -> Window:
-    """Choose a clock that holds both the window and times of the given dtypes."""
-    pair = list(window) if np.iterable(window) and not isinstance(window, str) else []
-    if len(pair) != 2 or any(map(np.ndim, pair)):
-        raise ValueError(f"window must be a pair (start, stop), not {window!r}")
-    ends = [as_times(np.datetime64(end) if isinstance(end, str) else end, "window") for end in pair]
-    if _kind(ends[0].dtype) != _kind(ends[1].dtype):
-        raise TypeError(f"window mixes {_kind(ends[0].dtype)} with {_kind(ends[1].dtype)}")
-    if not all(map(np.isfinite, ends)):
-        raise ValueError(f"window must be finite, not ({ends[0]}, {ends[1]})")
-
-    kind = ends[0].dtype.kind
-    if kind in "mM":  # microseconds or finer, so that edges can fall between two days or seconds
-        units = [dtype for dtype in dtypes if dtype.kind == kind]
-        dtype = np.result_type(f"{kind}8[us]", *ends, *units)
-    else:
-        whole = all(end % 1 == 0 for end in ends) and all(dtype.kind != "f" for dtype in dtypes)
-        large = whole and _SMALL < max(abs(int(end)) for end in ends) < 2**63
-        dtype = np.dtype(np.int64 if large else np.float64)
-
-    (start, start_fits), (stop, stop_fits) = (_convert(end.ravel(), dtype) for end in ends)
-    clock = Window(start.item(), stop.item(), dtype)
-    if not (start_fits and stop_fits):
-        raise ValueError(f"window ({ends[0]}, {ends[1]}) does not fit in {dtype}; use a coarser unit")
-    if clock.start >= clock.stop:
-        raise ValueError(f"window must be (start, stop) with start < stop, not ({ends[0]}, {ends[1]})")
-    if not 1e-280 < clock.duration < 1e280:
-        raise ValueError(f"window has length {clock.duration}, too extreme for a rate; rescale the times")
-    return clock
