@@ -47,7 +47,7 @@ class Shrinkage(Result):
 
 def shrink(means: Array, variances: Array, threads: int, **options: Any) -> None:
     """Replace rows of estimates and variances by their posterior means and variances."""
-    if not shrink_rows(means, variances, threads, **options):
+    if not shrink_rows(means, variances, threads=threads, **options):
         warn_unconverged()
 
 

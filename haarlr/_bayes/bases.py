@@ -2,71 +2,23 @@
 
 Series are the rows of a contiguous float64 matrix. A level's function f is an orthonormal wavelet ψ, or the
 scaling function φ at the top, in all n circular shifts. Summing ``level.spread(level.coefficients(y))`` over
-``levels(...)`` gives y back.
+``fourier_levels(...)`` gives y back.
 """
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
 from .._core.checks import Array
 from .._core.interrupts import interruptible
 from .._core.wavelets import scaling_filter
-from .._kernels.bayes.windows import sum_rows
 
 fft, rfft, irfft = interruptible(np.fft.fft), interruptible(np.fft.rfft), interruptible(np.fft.irfft)
 
 
-class Level(Protocol):
-    number: int  # 1 is the finest
-    is_detail: bool
-
-    def coefficients(self, y: Array) -> Array:
-        """Σₜ f(t − i) y(t)"""
-
-    def variances(self, v: Array) -> Array:
-        """Σₜ f(t − i)² v(t): the coefficients' variances, for independent noise."""
-
-    def spread(self, coefficients: Array) -> Array:
-        """Σᵢ f(t − i) c(i) / 2^number: their part of the series, averaged over the decimated bases."""
-
-    def spread_variances(self, variances: Array) -> Array:
-        """Σᵢ f(t − i)² v(i) / 2^number: that part's variance, averaged likewise."""
-
-
-class HaarLevel:
-    """By window sums, in O(n). Rounding stays local, so small values beside huge ones keep their digits."""
-
-    def __init__(self, number: int, is_detail: bool, threads: int):
-        self.number, self.is_detail, self.threads = number, is_detail, threads
-        self.width = 1 << number
-
-    def _sums(self, rows: Array, signed: bool, scale: float) -> Array:
-        sums, width = np.empty_like(rows), self.width // 2 if signed else self.width
-        sum_rows(rows, width, sums, self.threads)
-        if signed:
-            sums -= np.roll(sums, -width, axis=1)
-        sums *= scale
-        return sums
-
-    def coefficients(self, y: Array) -> Array:
-        return self._sums(y, self.is_detail, self.width**-0.5)
-
-    def variances(self, v: Array) -> Array:
-        return self._sums(v, False, 1 / self.width)
-
-    def spread(self, coefficients: Array) -> Array:
-        scale = (-1 if self.is_detail else 1) * self.width**-1.5
-        return np.roll(self._sums(coefficients, self.is_detail, scale), self.width - 1, axis=1)
-
-    def spread_variances(self, variances: Array) -> Array:
-        return np.roll(self._sums(variances, False, self.width**-2.0), self.width - 1, axis=1)
-
-
 class FourierLevel:
-    """By the FFT, for any wavelet. Rounding is about 1e-16 of a row's largest value."""
+    """A level, of which number 1 is the finest. Rounding in the FFT is about 1e-16 of a row's largest value."""
 
     def __init__(self, number: int, is_detail: bool, spectrum: Array, length: int):
         self.number, self.is_detail, self.spectrum, self.length = number, is_detail, spectrum, length
@@ -85,30 +37,24 @@ class FourierLevel:
         return np.maximum(result, 1e-16 * result.max(1, keepdims=True), out=result)
 
     def coefficients(self, y: Array) -> Array:
+        """Σₜ f(t − i) y(t)"""
         return self._filter(y, self.spectrum, False)
 
     def variances(self, v: Array) -> Array:
+        """Σₜ f(t − i)² v(t): the coefficients' variances, for independent noise."""
         return self._filter_positive(v, False)
 
     def spread(self, coefficients: Array) -> Array:
+        """Σᵢ f(t − i) c(i) / 2^number: their part of the series, averaged over the decimated bases."""
         return self._filter(coefficients, self.spectrum, True)
 
     def spread_variances(self, variances: Array) -> Array:
+        """Σᵢ f(t − i)² v(i) / 2^number: that part's variance, averaged likewise."""
         return self._filter_positive(variances, True)
 
 
-def levels(wavelet: str, length: int, threads: int) -> Iterator[Level]:
-    """The ⌊log₂ n⌋ levels of details, finest first, and then the scaling function."""
-    if len(scaling_filter(wavelet)) == 2:
-        count = length.bit_length() - 1
-        yield from (HaarLevel(number, True, threads) for number in range(1, count + 1))
-        yield HaarLevel(count, False, threads)
-    else:
-        yield from fourier_levels(wavelet, length)
-
-
 def fourier_levels(wavelet: str, length: int) -> Iterator[FourierLevel]:
-    """`levels`, for a caller that works on their spectra."""
+    """The ⌊log₂ n⌋ levels of details, finest first, and then the scaling function."""
     taps, count = scaling_filter(wavelet), length.bit_length() - 1
     filters = taps, taps[::-1] * (-1) ** np.arange(len(taps))
     low, high = (fft(np.bincount(np.arange(len(taps)) % length, each, length)) for each in filters)

@@ -7,13 +7,21 @@ import numpy as np
 from .._core.checks import Array
 from .._core.intake import power_of_two_above
 from .._core.interrupts import interruptible
+from .._core.warn import warn_unconverged
+from .._core.wavelets import scaling_filter
+from .._kernels.bayes.gaussian import smash_haar
+from .._kernels.bayes.windows import sum_rows
 from .ash import shrink
-from .bases import HaarLevel, levels
+from .bases import fourier_levels
 
 Moments = tuple[Array, Array]
 
 # In units of the data's range, no estimated variance is smaller than this.
 SMALLEST_VARIANCE = 1e-24
+
+
+def top_width(rows: Array) -> int:
+    return 1 << rows.shape[1].bit_length() - 1
 
 
 @dataclass(frozen=True)
@@ -73,9 +81,9 @@ class GaussianFit:
     def floored(self, variances: Array, squares: Array, fraction: float, unit: Array) -> Array:
         """No less than a fraction of the mean square on the quieter side. A floor for the whole series would
         swamp a quiet stretch beside a loud one."""
-        level = HaarLevel(min(3, squares.shape[1].bit_length() - 1), False, self.threads)
-        after = level.variances(squares)
-        floor = fraction * np.minimum(after, np.roll(after, level.width - 1, axis=1))
+        after, width = np.empty_like(squares), min(8, top_width(squares))
+        sum_rows(squares, width, after, self.threads)
+        floor = fraction / width * np.minimum(after, np.roll(after, width - 1, axis=1))
         return np.maximum(variances, floor.clip(SMALLEST_VARIANCE))
 
     def top_uncertainty(self, width: int) -> float:
@@ -83,9 +91,17 @@ class GaussianFit:
         return max(1, width / self.length)
 
     def posterior(self, y: Array, variances: Array, wavelet: str, ratio: int, uncertainty: bool = True) -> Moments:
-        """Shrink every level's details, given the noise variances."""
+        """Shrink every level's details, given the noise variances. Without `uncertainty`, only the mean is of use."""
+        if len(scaling_filter(wavelet)) > 2:
+            return self.fourier_posterior(y, variances, wavelet, ratio, uncertainty)
+        mean, variance, top_factor = np.empty_like(y), np.empty_like(y), self.top_uncertainty(top_width(y))
+        if not smash_haar(y, variances, mean, variance, ratio=ratio, top_factor=top_factor, threads=self.threads):
+            warn_unconverged()
+        return mean, variance
+
+    def fourier_posterior(self, y: Array, variances: Array, wavelet: str, ratio: int, uncertainty: bool) -> Moments:
         mean, variance = y.copy(), np.zeros_like(y) if uncertainty else np.empty(0)
-        for level in levels(wavelet, y.shape[1], self.threads):
+        for level in fourier_levels(wavelet, y.shape[1]):
             spread = level.variances(variances)
             if level.is_detail:
                 removed = level.coefficients(y)
@@ -96,7 +112,7 @@ class GaussianFit:
                 mean -= level.spread(removed)
                 del removed
             else:
-                spread *= self.top_uncertainty(1 << level.number)
+                spread *= self.top_uncertainty(top_width(y))
             if uncertainty:
                 variance += level.spread_variances(spread)
         return mean, variance

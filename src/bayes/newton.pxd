@@ -1,13 +1,11 @@
+from haarlr._kernels.bayes.likelihood cimport Likelihood
 from haarlr._kernels.runtime.threads cimport Call
 
 
-# Sets `sums` to the log-likelihood of the weights and its derivatives, laid out as by `score` in mixture.h.
-ctypedef void (*Score)(void* data, const double* weights, double* sums, Call* call) noexcept nogil
-
-cdef bint maximize(Score score, void* data, int components, double observations, double* weights,
-                   int most_steps, Call* call) noexcept nogil
+cdef struct Goal:
+    double gain     # in log-likelihood: a step that predicts less is the last, and about squares what is left
+    int most_steps
 
 
-cdef inline Py_ssize_t row_start(Py_ssize_t component) noexcept nogil:
-    """Where a component's derivative lies in `sums`. Its row of the Hessian follows."""
-    return 1 + component * (component + 3) // 2
+cdef bint maximize(Likelihood* likelihood, double* weights, Goal goal, Call* call, double* distances=*) noexcept nogil
+cdef bint polish(Likelihood* likelihood, double* weights, Goal goal, double reach, Call* call) noexcept nogil

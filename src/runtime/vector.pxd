@@ -1,5 +1,5 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport uint32_t
+from libc.stdint cimport int64_t, uint32_t
 
 
 cdef extern from "vector/loops.h" nogil:
@@ -11,6 +11,7 @@ cdef extern from "vector/loops.h" nogil:
         TYPE_FLOAT32, TYPE_FLOAT64
         CHUNK, STRIP_LEVELS, STRIP, TILE_STRIPS, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
+        VALUE, HESSIAN
 
     ctypedef struct Rule:
         int family
@@ -56,6 +57,31 @@ cdef extern from "vector/loops.h" nogil:
         double* mean
         double* variance
 
+    ctypedef struct Points:
+        double[MIXTURE_BLOCK] counts
+        double[MIXTURE_BLOCK] squares
+        double[MIXTURE_BLOCK] variances
+
+    ctypedef struct Extent:
+        double count
+        double least_variance
+        double most_variance
+        double most_excess
+        double most_signal
+
+    ctypedef struct Axis:
+        int64_t first
+        int64_t count
+        int shift
+
+    ctypedef struct Cell:
+        double count
+        double u
+        double v
+        double uu
+        double uv
+        double vv
+
     ctypedef struct Loops:
         void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
         void (*store)(const double*, char*, ptrdiff_t, int, ptrdiff_t) noexcept nogil
@@ -96,9 +122,13 @@ cdef extern from "vector/loops.h" nogil:
                            ptrdiff_t) noexcept nogil
         int (*block_means)(const double*, ptrdiff_t, double*, double*) noexcept nogil
         void (*recode_blocks)(const Rule*, const Rule*, const double*, const double*, double*, ptrdiff_t) noexcept nogil
-        void (*likelihoods)(const double*, const double*, const double*, int, double*) noexcept nogil
-        void (*score)(const double*, const double*, const double*, int, double*) noexcept nogil
-        void (*posterior)(const double*, const double*, int, Moments, ptrdiff_t) noexcept nogil
+        ptrdiff_t (*count_runs)(Moments, ptrdiff_t) noexcept nogil
+        void (*to_points)(Moments, const double*, Points*, ptrdiff_t) noexcept nogil
+        void (*likelihoods)(const Points*, const double*, int, double*) noexcept nogil
+        void (*score)(const double*, const double*, int, int, double*) noexcept nogil
+        void (*posterior)(const double*, const double*, const double*, int, Moments, ptrdiff_t) noexcept nogil
+        void (*widen)(Extent*, const Points*) noexcept nogil
+        void (*tally)(const Points*, Axis, Axis, Cell*) noexcept nogil
         void (*log_odds)(const Blocks*, int, Moments, ptrdiff_t) noexcept nogil
         void (*split)(const Blocks*, int, Moments, Moments, ptrdiff_t) noexcept nogil
         void (*mix)(Moments, Moments, int, int, ptrdiff_t) noexcept nogil

@@ -6,6 +6,7 @@
 
 #include "runtime/arrays.h"
 #include "bayes/mixture.h"
+#include "bayes/summary.h"
 #include "bayes/odds.h"
 #include "decimated/pairs.h"
 #include "threshold/prefix.h"
@@ -30,6 +31,7 @@ const Loops TABLE(INSTRUCTION_SET) = {
     might_keep_fine,
     analyse, synthesize,
     block_means, recode_blocks,
-    likelihoods, score, posterior,
+    count_runs, to_points, likelihoods, score, posterior,
+    widen, tally,
     log_odds, split, mix,
 };

@@ -20,6 +20,7 @@ enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.py
 enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* outcomes on a chunk or a strip of comparisons */
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see decimated/tiles.h */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in bayes/mixture.h */
+enum { VALUE = 1, HESSIAN = 2 };                                /* what it is to find, beside the gradient */
 
 /* How to compare two blocks, and what to do with the outcome. */
 typedef struct {
@@ -69,6 +70,27 @@ typedef struct {
 typedef struct {
     double *mean, *variance;
 } Moments;
+
+/* A block of estimates b with variances s², as a mixture's fit sees them: how often each counts, b² and s². */
+typedef struct {
+    double counts[MIXTURE_BLOCK], squares[MIXTURE_BLOCK], variances[MIXTURE_BLOCK];
+} Points;
+
+/* The points' total count, and the ranges of s², of the excess b² − s² and of the signal 1 + 4b²/s². */
+typedef struct {
+    double count, least_variance, most_variance, most_excess, most_signal;
+} Extent;
+
+/* Positive numbers cut by their bits into `count` intervals, of which interval i starts at (first + i) << shift. */
+typedef struct {
+    int64_t first, count;
+    int shift;
+} Axis;
+
+/* Sums over the points in a cell, whose places in it are u along the signal and v along s², from 0 to 1. */
+typedef struct {
+    double count, u, v, uu, uv, vv;
+} Cell;
 
 typedef struct {
     /* runtime/arrays.h */
@@ -133,11 +155,16 @@ typedef struct {
                           double *out, ptrdiff_t count);
 
     /* bayes/mixture.h */
-    void (*likelihoods)(const double *squares, const double *variances, const double *grid, int components,
-                        double *table);
-    void (*score)(const double *table, const double *counts, const double *weights, int components, double *sums);
-    void (*posterior)(const double *grid, const double *weights, int components, Moments estimates,
-                      ptrdiff_t count);
+    ptrdiff_t (*count_runs)(Moments estimates, ptrdiff_t count);
+    void (*to_points)(Moments estimates, const double *repeats, Points *points, ptrdiff_t count);
+    void (*likelihoods)(const Points *points, const double *grid, int components, double *table);
+    void (*score)(const double *table, const double *weights, int components, int wanted, double *sums);
+    void (*posterior)(const double *table, const double *grid, const double *weights, int components,
+                      Moments estimates, ptrdiff_t count);
+
+    /* bayes/summary.h */
+    void (*widen)(Extent *extent, const Points *points);
+    void (*tally)(const Points *points, Axis rows, Axis columns, Cell *cells);
 
     /* bayes/odds.h */
     void (*log_odds)(const Blocks *blocks, int smashr, Moments odds, ptrdiff_t count);

@@ -50,6 +50,29 @@ def test_equals_reference(n, seed):
         np.testing.assert_allclose(getattr(fit, name), getattr(expected, name), rtol=1e-4, atol=1e-7, err_msg=name)
 
 
+@pytest.mark.parametrize("orders", [0, 0.5, 3])
+@pytest.mark.vector
+def test_a_sample_that_is_fitted_through_its_summary_equals_reference(orders):
+    estimate, se = sample(20_000, orders=orders)
+    fit, expected = haarlr.ash(estimate, se), reference.ash(estimate, se)
+    assert_optimal(fit, estimate, se)
+    for name in ("mean", "variance"):
+        np.testing.assert_allclose(getattr(fit, name), getattr(expected, name), rtol=1e-4, atol=1e-7, err_msg=name)
+
+
+@pytest.mark.parametrize("runs", [1, 40, 900])
+@pytest.mark.vector
+def test_runs_of_equal_estimates_count_in_full(runs):
+    rng = np.random.default_rng(0)
+    estimate, se = sample(runs)
+    se[5::7], se[6::7] = 0, np.inf
+    estimate, se = np.repeat([estimate, se], rng.integers(2, 9, runs), axis=1)
+    order = rng.permutation(len(se))
+    fit, scattered = haarlr.ash(estimate, se), haarlr.ash(estimate[order], se[order])
+    assert_close(fit.mean[order], scattered.mean, 1e-7)
+    assert_close(fit.variance[order], scattered.variance, 1e-7)
+
+
 def test_one_outlier_among_very_many():
     estimate = np.r_[np.random.default_rng(0).normal(size=200_000), 1e9]
     fit = haarlr.ash(estimate, 1)

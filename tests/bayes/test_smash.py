@@ -7,6 +7,7 @@ from scipy import stats
 from support import assert_close, draw, read_table, real_data
 
 import haarlr
+from haarlr._bayes.gaussian import GaussianFit
 
 SOLVERS = 1e-5  # how closely two solvers of the same optimum agree
 
@@ -105,6 +106,20 @@ def test_gaussian_equals_reference(n, wavelet):
         assert_close(fit.variance, expected.variance, SOLVERS)
         assert_close(fit.noise.mean, expected.noise.mean if sigma is None else np.full(n, sigma**2), SOLVERS)
     assert_close(fit.noise.variance, expected.noise.variance, SOLVERS)
+
+
+@pytest.mark.parametrize("n", [1, 2, 3, 4099])
+@pytest.mark.vector
+def test_the_haar_kernel_equals_the_fourier_levels(n):
+    """Long enough for several tiles, where the reference's matrices would be too large."""
+    rng = np.random.default_rng(0)
+    variances = rng.uniform(0.1, 2, (2, n))
+    y = rng.normal(np.sin(np.arange(n) / 50) > 0, np.sqrt(variances))
+    method = GaussianFit("haar", 1, n)
+    for actual, expected in zip(
+        method.posterior(y, variances, "haar", 2), method.fourier_posterior(y, variances, "haar", 2, True), strict=True
+    ):
+        assert_close(actual, expected, SOLVERS)
 
 
 def test_gaussian_reflection_is_the_periodic_fit_to_the_mirrored_series():

@@ -8,23 +8,29 @@ INLINE double size_ratio(int sized, const double *n1, const double *n2, ptrdiff_
     return sized && smaller(n1[i], n2[i]) > 0 ? n1[i] / n2[i] : 1;
 }
 
+/* Long formulas are cut into several loops, because short loops overlap better. */
 INLINE void log_odds_each(int sized, int smashr, const double *l, const double *r, const double *n1,
                           const double *n2, double *restrict mean, double *restrict variance, ptrdiff_t count) {
     EACH(i, count) {
         /* Each count against what the other would be on its exposure. */
         double ratio = size_ratio(sized, n1, n2, i), r_as_left = r[i] * ratio, l_as_right = l[i] / ratio;
         /* Equation (27): the end-point form ±(ln(2n + 1) + ½) is a bound that other whole counts never reach. */
-        double odds = smaller(larger(l[i] / r_as_left, 1 / (ROOT_E * (2 * r_as_left + 1))),
-                              ROOT_E * (2 * l_as_right + 1));
+        double most_against = ROOT_E * (2 * r_as_left + 1), most_for = ROOT_E * (2 * l_as_right + 1);
+        double top = l[i] * most_against > r_as_left ? l[i] : 1;
+        double bottom = l[i] * most_against > r_as_left ? r_as_left : most_against;
+        mean[i] = top < bottom * most_for ? top : most_for, variance[i] = top < bottom * most_for ? bottom : 1;
         if (smashr) {
-            double padded = (l[i] + 0.5) / (r[i] + 0.5);
-            odds = l[i] / r[i] <= 0.02 ? padded / ROOT_E : r[i] / l[i] <= 0.02 ? padded * ROOT_E : odds;
+            int low = l[i] / r[i] <= 0.02, high = r[i] / l[i] <= 0.02;
+            mean[i] = low ? l[i] + 0.5 : high ? (l[i] + 0.5) * ROOT_E : mean[i];
+            variance[i] = low ? (r[i] + 0.5) * ROOT_E : high ? r[i] + 0.5 : variance[i];
         }
+    }
+    EACH(i, count) mean[i] = log_ratio(mean[i], variance[i]);
+    EACH(i, count) {
         /* Equations (28) to (30). */
-        double n = l[i] + r[i], per_count = 1 / n;
+        double n = l[i] + r[i], per_count = 1 / n, estimate = mean[i], ratio = size_ratio(sized, n1, n2, i);
         double v3 = (1 + per_count) * (n + 2) / ((l[i] + 1) * (r[i] + 1));
         double s2 = v3 * (1 - 2 * per_count + v3 / 2 - v3 / 2 * (v3 - 4 * per_count));
-        double estimate = log_ratio(odds, 1);
         if (sized) {
             /* Those equations assume even odds. On a small exposure, one chance count would pass for a large and
              * certain effect, so allow an estimate no more standard errors than the likelihood ratio does. */
@@ -62,9 +68,10 @@ INLINE void inherit(int log_scale, double p, double q, double gain, double v, do
 INLINE void split_each(int sized, int log_scale, const double *n1, const double *n2, double *restrict left_mean,
                        double *restrict left_variance, double *restrict right_mean,
                        double *restrict right_variance, ptrdiff_t count) {
+    EACH(i, count) right_mean[i] = exponential(clip(right_mean[i], -300, 300));
     EACH(i, count) {
         double ratio = size_ratio(sized, n1, n2, i), v = right_variance[i];
-        double odds = ratio * exponential(clip(right_mean[i], -300, 300)), q = 1 / (1 + odds), p = odds * q;
+        double odds = ratio * right_mean[i], q = 1 / (1 + odds), p = odds * q;
         double mean1 = left_mean[i], mean2 = mean1, variance1 = left_variance[i], variance2 = variance1;
         /* A block beside a gap is its parent, and the gap differs from it by a draw from the prior. */
         double v1 = sized && n2[i] == 0 ? (n1[i] == 0 ? v : 0) : (sized && n1[i] == 0 ? 4 * v : v);
