@@ -29,6 +29,12 @@ class Steps(NamedTuple):
         return Steps(self.edges, np.maximum(self.deviations, positive[0] if positive.size else self.edges[-1] or 1))
 
 
+def edges_between(means: Array, firsts: Array) -> Array:
+    """Halfway from each step's first mean to the one before."""
+    # A block made of the two pairs beside an edge lies exactly on it. The nudge keeps rounding from picking its step.
+    return (means[firsts - 1] + means[firsts]) / 2 * (1 + 1e-14)
+
+
 @interruptible
 def fit_steps(series: Array) -> Steps:
     """Regress the finest pairs' variances on their means, by isotonic least squares."""
@@ -44,9 +50,7 @@ def fit_steps(series: Array) -> Steps:
     starts = np.flatnonzero(np.diff(means, prepend=-1))
     ties = np.diff(starts, append=len(means))
     fit = isotonic_regression(np.add.reduceat(variances, starts) / ties, weights=ties)
-    firsts = starts[fit.blocks[1:-1]]
-    # A block made of the two pairs beside an edge lies exactly on it. The nudge keeps rounding from picking its step.
-    edges = (means[firsts - 1] + means[firsts]) / 2 * (1 + 1e-14)
+    edges = edges_between(means, starts[fit.blocks[1:-1]])
     return Steps(np.append(edges, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
 
 

@@ -50,6 +50,56 @@ def test_ddhfm():
     assert np.mean(result.sigma**2) == pytest.approx(result.sigma2.mean())
 
 
+def test_ddhfm_on_sparse_counts():
+    r = r_output("ddhf_counts")
+    result = compat.ddhft_np_2(r["x"])
+    assert relative_error(result.hft, r["hft"]) < 1e-9
+    assert_close(np.sort(result.factors), np.sort(r["factors"][1:]))
+    for factors in result.factors, r["factors"]:
+        inverse = compat.ddhft_np_inv({"hft": r["smoothed"], "factors": factors})
+        assert relative_error(inverse, r["inverse_of_smoothed"]) < 1e-9
+
+
+@pytest.mark.parametrize("x", [[3], [0, 0], [2, 3, 9], r_output("ddhf")["y"][:301]], ids=len)
+def test_ddhfm_inverts_at_any_length(x):
+    assert_close(compat.ddhft_np_inv(compat.ddhft_np_2(x)), x)
+
+
+def test_smash_gaus_estimates_the_noise_beside_a_given_sigma():
+    r = r_output("smash_gaus_options")
+    both = compat.smash_gaus(r["y"], r["sigma"], joint=True)
+    assert relative_error(both.mu_res, r["mean_joint_given_sigma"]) < 2e-3
+    assert relative_error(both.var_res, r["variance_joint_given_sigma"]) < 1e-2
+    assert np.array_equal(compat.smash_gaus(r["y"], r["sigma"], v_est=True), both.var_res)
+    y, sigma = r["y"][:300], r["sigma"][:300]
+    assert np.array_equal(compat.smash_gaus(y, sigma, joint=True).mu_res, compat.smash_gaus(y, sigma))
+
+
+def test_smash_chooses_its_model():
+    x = r_output("smash_poiss")["x"][:64]
+    assert np.array_equal(compat.smash(x, reflect=True), compat.smash_poiss(x, reflect=True))
+    assert np.array_equal(compat.smash(x + 0.5), compat.smash_gaus(x + 0.5))
+    assert np.array_equal(compat.smash(x + 0.5, "poiss"), compat.smash_poiss(x + 0.5))
+    assert np.array_equal(compat.smash(x, "gaus", sigma=2), compat.smash_gaus(x, 2))
+
+
+@pytest.mark.parametrize("switch", [False, True])
+def test_switches_between_implementations_change_nothing(switch):
+    x = np.arange(16.0)
+    assert np.array_equal(compat.smash_poiss(x, cxx=switch), compat.smash_poiss(x))
+    assert_close(compat.hft_inv(compat.hft(x, Ccode=switch), Ccode=switch), x)
+    assert_close(compat.ddhft_np_inv(compat.ddhft_np_2(x, Ccode=switch), Ccode=switch), x)
+
+
+def test_containers_come_back():
+    pd, pa = map(pytest.importorskip, ("pandas", "pyarrow"))
+    x = r_output("smash_poiss")["x"][:64]
+    for call in compat.smash, compat.denoise_poisson:
+        assert np.array_equal(call(pa.table({"n": x}))["n"], call(x))
+    series = pd.Series(r_output("ddhf")["y"][:64], range(5, 69), name="n")
+    pd.testing.assert_series_equal(compat.ddhft_np_inv(compat.ddhft_np_2(series)), series)
+
+
 def test_smash_poiss():
     r, uneven = r_output("smash_poiss"), r_output("smash_poiss_any_length")
     natural, log = (compat.smash_poiss(r["x"], True, log) for log in (False, True))
@@ -106,12 +156,12 @@ def test_the_packages_failures_are_not_copied():
 @pytest.mark.parametrize(
     ("call", "name"),
     [
-        (lambda x: compat.smash_poiss(x, cxx=False), "cxx"),
+        (lambda x: compat.smash_poiss(x, lev=2), "lev"),
         (lambda x: compat.smash_gaus(x, v_basis=True), "v_basis"),
         (lambda x: compat.smash_gaus(x, family="Coiflets"), "family"),
         (lambda x: compat.hf_u(x, filter_number=2), "filter_number"),
         (lambda x: compat.hf_u(x, bc="symmetric"), "bc"),
-        (lambda x: compat.smash_gaus(x, 1, v_est=True), "v_est"),
+        (lambda x: compat.smash(x, "binomial"), "model"),
     ],
 )
 def test_missing_options_are_refused_by_name(call, name):
