@@ -1,6 +1,6 @@
 """Evidence for haarlr.events: the results of Taleb and Cohen, the chosen resolution, and speed.
 
-python benchmarks/event_tables.py [table] [power] [resolution] [speed]
+python benchmarks/event_tables.py [table] [power] [gaps] [resolution] [speed]
 """
 
 import argparse
@@ -87,6 +87,26 @@ def power(runs=2000):
     return agree
 
 
+def gaps(runs=4000):
+    """Share of rejections at 5% for a constant rate, of 2,000 events, seen in several intervals."""
+    rng, agree = np.random.default_rng(0), True
+    windows = {
+        "(0, 30) and (60, 100)": np.array([(0, 30), (60, 100)]),
+        "Ten of random lengths": np.sort(rng.uniform(0, 100, 20)).reshape(-1, 2),
+    }
+    tests = [(test, j) for test in (events.homogeneity_test, events.innovation_test) for j in (1, 3, 5)]
+    row("Intervals", *(f"{test.__name__}, {j}" for test, j in tests))
+    for name, window in windows.items():
+        shares = np.zeros(len(tests))
+        for _ in range(runs):
+            times = rng.uniform(0, 100, rng.poisson(2000 * 100 / np.diff(window).sum()))
+            times = times[np.searchsorted(window.ravel(), times) % 2 == 1]
+            shares += [(test(times, window, j).pvalue < 0.05) / runs for test, j in tests]
+        row(name, *(f"{share:.3f}" for share in shares))
+        agree &= np.allclose(shares, 0.05, atol=4 * np.sqrt(0.05 * 0.95 / runs))
+    return agree
+
+
 def resolution(runs=40):
     """The error at the chosen resolution over that at the best fixed one; the target is 1.15."""
     at, worst = GRID[2::5], 0
@@ -121,7 +141,7 @@ def speed():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (table, power, resolution, speed)}
+    parts = {part.__name__: part for part in (table, power, gaps, resolution, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", type=lambda name: parts.get(name) or parser.error(f"no part {name}"))
     missed = []
