@@ -43,6 +43,8 @@ def test_manual_examples(page):
     """They run without a warning, their own assertions hold, and they print what the page shows."""
     pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
+    for library in re.findall(r"^import (pandas|polars|xarray|dask|astropy)", page.read_text("utf-8"), re.MULTILINE):
+        pytest.importorskip(library)
     run_examples(page.read_text("utf-8"))
     pyplot.close("all")
 
