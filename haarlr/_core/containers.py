@@ -77,6 +77,7 @@ def unlabel(name: str, x: Any, options: dict[str, Any], *, ordered: bool = True)
     values, wrapping = _unwrap(parts)
     if parts.library:
         options["axis"] = _axis(name, parts, options.get("axis", -1 if parts.library == "xarray" else 0))
+        _check_family(name, parts, options.get("family"), options["axis"])
     for key in ALONGSIDE:
         if options.get(key) is None:
             continue
@@ -103,6 +104,14 @@ def _axis(name: str, parts: Parts, axis: object) -> int:
     return parts.dims.index(axis)
 
 
+def _check_family(name: str, parts: Parts, family: object, axis: int) -> None:
+    """A parameter with one value for each series is used by position, so any labels on it must agree."""
+    for key, value in getattr(family, "__dict__", {}).items():
+        own, theirs = take_apart(key, value).indexes, parts.indexes[:axis] + parts.indexes[axis + 1 :]
+        if False in (_same_labels(a, b, mixed=True) for a, b in zip(own[::-1], theirs[::-1], strict=False)):
+            raise ValueError(f"{key} has other labels than the series of {name}; align them first, with reindex")
+
+
 def _rate_unit(unit: Any, per: Any, parts: Parts) -> Any:
     if per is None:
         return unit
@@ -113,6 +122,7 @@ def _rate_unit(unit: Any, per: Any, parts: Parts) -> Any:
 
 def _aligned(key: str, other: Any, name: str, x: Any, parts: Parts, axis: int) -> Any:
     """The values of another argument, ready to broadcast against the series. One labelled series runs along `axis`."""
+    other = sys.modules["xarray"].DataArray(other) if is_a(other, "xarray", "Variable") else other
     own = take_apart(key, other)
     if not (own.library and parts.library and own.dims):
         return own.values
@@ -213,10 +223,11 @@ def keeps_container(
         if not is_a(values, "dask.array", "Array"):
             with errors_by_label(name, x, options):
                 result = function(values, **options)
-        elif lazy:
+        elif lazy and (wrapping is None or wrapping.unit is None or is_a(wrapping.unit, "pint", "Unit")):
             result = lazily(wrapper, values, options, locality)
         else:
-            raise TypeError(f"{function.__name__} cannot be lazy; call {name}.compute() first")
+            reason = " with these units" if lazy else ""
+            raise TypeError(f"{function.__name__} cannot be lazy{reason}; call {name}.compute() first")
         if wrapping is None:
             return result
         return result._labelled(wrapping) if isinstance(result, Result) else wrapping(result)

@@ -80,7 +80,8 @@ def _take_table_apart(name: str, x: Any) -> Parts:
     single = all(dtype == nw.Float32 for dtype in schema.values())
     values = np.empty(frame.shape, np.float32 if single else np.float64, order="F")
     for target, column in zip(values.T, frame.iter_columns(), strict=True):
-        target[:] = (column.cast(nw.Float64) if column.dtype in (nw.Boolean, nw.Decimal) else column).to_numpy()
+        numpy_lacks = column.dtype in (nw.Boolean, nw.Decimal, nw.Int128)  # booleans may be null
+        target[:] = (column.cast(nw.Float64) if numpy_lacks else column).to_numpy()
     build = partial(_tabulate, str(frame.implementation), frame.columns)
     if series:
         return Parts(values[:, 0], "table", ("index",), (None,), None, build)

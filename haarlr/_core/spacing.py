@@ -1,5 +1,6 @@
 """Notices when a pandas index skips bins. Whoever made the index has imported pandas."""
 
+import re
 import sys
 from typing import Any
 
@@ -34,9 +35,16 @@ def _skips_times(index: Any) -> bool:
         return not _even(index.asi8)
     if kind.startswith("timedelta"):
         return not _even(pandas.TimedeltaIndex(index).asi8)
-    if not kind.startswith("date"):
+    if isinstance(index, pandas.DatetimeIndex):
+        times = index
+    elif kind.startswith("date"):
+        times = pandas.to_datetime(index.astype(object), utc=True)
+    elif kind == "string" and re.match(r"\d{4}-\d\d", str(index[0])):
+        times = pandas.to_datetime(index, utc=True, format="ISO8601", errors="coerce")
+        if times.hasnans:
+            return False
+    else:
         return False
-    times = index if isinstance(index, pandas.DatetimeIndex) else pandas.to_datetime(index.astype(object), utc=True)
     by_the_wall = times.tz_localize(None)
     if times.freq is not None or _even(times.asi8) or _even(by_the_wall.asi8):
         return False

@@ -6,6 +6,8 @@ None of those libraries is imported here: an object can only be one of theirs if
 import sys
 from typing import Any
 
+import numpy as np
+
 
 def is_a(value: object, module: str, *classes: str) -> bool:
     loaded = sys.modules.get(module)
@@ -16,6 +18,8 @@ def split_unit(value: Any) -> tuple[Any, Any]:
     """A value's numbers, with any mask, and its unit or None."""
     if is_a(value, "astropy.units", "Quantity") or is_a(value, "astropy.table", "Column", "MaskedColumn"):
         return value.value, value.unit
+    if is_a(value, "astropy.nddata", "NDData"):
+        return value.data if value.mask is None else np.ma.array(value.data, mask=value.mask), value.unit
     if is_a(value, "pint", "Quantity") or is_a(value, "quantities", "Quantity"):
         return value.magnitude, value.units
     if is_a(value, "unyt", "unyt_array"):
@@ -33,10 +37,14 @@ def unit_name(unit: Any) -> str:
     return str(unit.dimensionality if is_a(unit, "quantities", "Quantity") else unit) or "1"
 
 
+def _is_one(unit: Any) -> bool:
+    return unit_name(unit) in ("1", "dimensionless")
+
+
 def in_unit(name: str, value: Any, unit: Any, owner: str) -> Any:
     """A value's numbers in `unit`, which is that of the argument `owner`. Plain numbers are taken to be in it."""
     numbers, own = split_unit(value)
-    if own is None:
+    if own is None or (unit is None and _is_one(own)):
         return numbers
     if unit is None:
         raise TypeError(
@@ -54,7 +62,7 @@ def in_unit(name: str, value: Any, unit: Any, owner: str) -> Any:
 def without_unit(name: str, value: Any) -> Any:
     """The numbers of an argument whose unit, if it has one, nothing could keep."""
     numbers, unit = split_unit(value)
-    if unit is not None and unit_name(unit) not in ("1", "dimensionless"):
+    if unit is not None and not _is_one(unit):
         raise TypeError(f"{name} has the unit {unit_name(unit)}, which would be lost; pass its plain numbers")
     return numbers
 

@@ -160,7 +160,7 @@ def test_a_labelled_exposure_of_another_library_runs_along_the_axis():
     square, exposure = TABLE[:4], np.array([1.0, 2, 4, 8])
     expected = haarlr.smooth(square, exposure=exposure[:, None], axis=0)
     array = xr.DataArray(square, {"t": DAYS[:4].values}, ("t", "site"))
-    for other in pd.Series(exposure), pd.Series(exposure, DAYS[:4]), pl.Series(exposure):
+    for other in pd.Series(exposure), pd.Series(exposure, DAYS[:4]), pl.Series(exposure), xr.Variable("t", exposure):
         assert np.array_equal(haarlr.smooth(array, exposure=other, axis="t"), expected)
         assert np.array_equal(haarlr.smooth(pl.DataFrame(square), exposure=other), expected)
     assert np.array_equal(haarlr.smooth(pd.DataFrame(square), exposure=xr.DataArray(exposure)), expected)
@@ -170,6 +170,14 @@ def test_a_labelled_exposure_of_another_library_runs_along_the_axis():
         haarlr.smooth(pl.DataFrame({"a": [1], "b": [1]}), exposure=pl.DataFrame({"b": [1], "a": [2]}))
     with pytest.raises(ValueError, match="either way round"):
         haarlr.smooth(array, exposure=pd.DataFrame(square + 1), axis="t")
+
+
+def test_sizes_for_each_series_must_be_in_the_columns_order():
+    frame, sizes = pd.DataFrame(TABLE, columns=list("abcd")), pd.Series([1, 2, 3, 4], list("abcd"))
+    expected = haarlr.smooth(TABLE, family=haarlr.NegativeBinomial([1, 2, 3, 4]), axis=0)
+    assert np.array_equal(haarlr.smooth(frame, family=haarlr.NegativeBinomial(sizes)), expected)
+    with pytest.raises(ValueError, match="size has other labels"):
+        haarlr.smooth(frame, family=haarlr.NegativeBinomial(sizes[::-1]))
 
 
 @pytest.mark.parametrize("chunks", [None, (2, -1), (2, 16)])

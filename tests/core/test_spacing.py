@@ -24,6 +24,7 @@ UNEVEN = {
     "a month is missing": unmarked("MS").delete(7),
     "a weekday is missing": unmarked("B").delete(8),
     "dates": pd.Index(DAYS[SOME].date),
+    "text": DAYS[SOME].strftime("%Y-%m-%d"),
     "periods": DAYS[SOME].to_period("D"),
     "durations": DAYS[SOME] - DAYS[0],
 }
@@ -41,6 +42,8 @@ EVEN = {
     "rows left by a filter": pd.Index(SOME),
     "channels": pd.Index(np.arange(0, 40, 2), name="channel"),
     "wavelengths": pd.Index(np.geomspace(1, 100, 30), name="wavelength"),
+    "months as text": unmarked("MS").strftime("%Y-%m"),
+    "seasons": pd.Index(["2011-12", "2012-13", "2013-14"]),
     "names": pd.Index(list("acd")),
 }
 

@@ -67,11 +67,14 @@ def test_a_unit_that_cannot_be_honoured_is_refused(quantity):
 def test_astropys_columns_and_masks():
     u, table, masked = map(pytest.importorskip, ("astropy.units", "astropy.table", "astropy.utils.masked"))
     values, mask = np.array([4.0, 900, 4, 4]), [False, True, False, False]
-    for x in table.MaskedColumn(values, mask=mask, unit="ct"), masked.Masked(values * u.ct, mask):
+    image = pytest.importorskip("astropy.nddata").NDDataArray(values, mask=np.array(mask), unit="ct")
+    for x in table.MaskedColumn(values, mask=mask, unit="ct"), masked.Masked(values * u.ct, mask), image:
         assert haarlr.smooth(x).to_value(u.ct).tolist() == [4] * 4
     assert haarlr.smooth(masked.Masked(values, mask)).tolist() == [4] * 4
     with pytest.raises(TypeError):
         haarlr.smooth(table.Table({"counts": values}))
+    with pytest.raises(TypeError, match="cannot be lazy with these units"):
+        haarlr.smooth(pytest.importorskip("dask.array").ones(4), exposure=2 * u.s)
 
 
 def test_pint_inside_xarray_and_around_dask():
