@@ -1,16 +1,18 @@
-"""Recover the signal under noisy counts. Start with `smooth`."""
+"""Recover the signal under noisy counts. Start with `estimate`."""
 
 from . import _kernels  # noqa: F401  (first, since it explains an unbuilt checkout)
 
 # isort: split
 from . import compat, denoisers, events, plot, signals
 from ._bayes.ash import Shrinkage, ash
+from ._bayes.estimate import estimate
 from ._bayes.posterior import Posterior
 from ._bayes.smash import smash_gaussian, smash_poisson
 from ._core import containers as _containers
 from ._core import pickles as _pickles
 from ._core.config import __version__, show_config
-from ._noise.families import Binomial, ChiSquared, NegativeBinomial, Poisson, VarianceFunction
+from ._noise.families import Binomial, ChiSquared, CountNoise, NegativeBinomial, Poisson, VarianceFunction
+from ._noise.fit import fit_noise
 from ._smoothers.ensemble import smooth_ensemble
 from ._smoothers.heldout import heldout_deviance
 from ._smoothers.spin import cycle_spin
@@ -24,6 +26,7 @@ __all__ = [
     "Binomial",
     "ChiSquared",
     "Coefficients",
+    "CountNoise",
     "DataDriven",
     "NegativeBinomial",
     "Poisson",
@@ -37,7 +40,9 @@ __all__ = [
     "data_driven_haar_fisz",
     "decompose",
     "denoisers",
+    "estimate",
     "events",
+    "fit_noise",
     "haar_fisz",
     "heldout_deviance",
     "inverse_haar_fisz",

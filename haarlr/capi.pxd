@@ -25,6 +25,10 @@ cdef enum:
 cdef int smooth(const double* x, Py_ssize_t n, double* out, int family, double parameter, double threshold,
                 bint periodic, int threads) noexcept nogil
 
+# With family=CountNoise(gain, size, sigma). `variance` may be NULL. No two of the three arrays may overlap.
+cdef int estimate(const double* x, Py_ssize_t n, double* mean, double* variance, double gain, double size,
+                  double sigma, bint periodic, int threads) noexcept nogil
+
 # The decimated transforms and their inverses.
 cdef int haar_fisz(const double* x, Py_ssize_t n, double* out, int family, double parameter,
                    int threads) noexcept nogil

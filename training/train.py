@@ -61,7 +61,7 @@ def main() -> None:
     optimizers = [Soap(matrix.requires_grad_()) for matrix in weights.values()]
     for step in range(1, options.steps + 1):
         fit, wiggle, band = losses(weights, rng)
-        gradients = torch.autograd.grad(fit + 0.25 * wiggle + 0.05 * band, list(weights.values()))
+        gradients = torch.autograd.grad(fit + 0.18 * wiggle + 0.05 * band, list(weights.values()))
         norm = torch.nn.utils.get_total_norm(gradients)
         if norm.isfinite():
             rate = options.rate * min(step / 100, 1 - (step - 1) / options.steps)

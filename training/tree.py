@@ -151,12 +151,12 @@ class Level:
         output = network(weights, "down", self.number, [seen, context, *around])
         factors, odds, tail, falling = output.split([5, 2, 1, len(output) - 8])
         prior = stretch(torch.cat([factors, odds.sigmoid(), tail.clamp(-16, 2).exp()]), length)
-        of_slope, of_beside, of_unit, of_bend, of_near_slope, null, doubt, tail = prior.unbind()
+        of_slope, of_beside, of_nudge, of_bend, of_near, null, doubt, tail = prior.unbind()
 
-        expected = of_slope * slope + of_beside * at(trusted, half).lerp(at(trusted, -half), 0.5) + of_bend * bend
-        expected = expected + of_unit * unit.minimum(2 * m)
-        if self.reach > 1:
-            expected = expected + of_near_slope * (at(rate, -step) - at(rate, step) - slope)
+        with torch.no_grad():
+            beside, near = (at(trusted, by).lerp(at(trusted, -by), 0.5) for by in (half, step))
+            nudge = unit.minimum(2 * m).minimum(4 * (self.detail.abs() + slope.abs() + bend.abs()))
+        expected = of_slope * slope + of_beside * beside + of_nudge * nudge + of_bend * bend + of_near * near
         surprise = ((self.detail - expected).square() * precision).clamp(max=1e4)
         proposal = expected.lerp(self.detail, both * (1 - null / (1 + tail * surprise)))
 

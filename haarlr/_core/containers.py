@@ -15,7 +15,7 @@ from typing import Any, TypeVar, overload
 import numpy as np
 
 from .checks import computed
-from .chunks import FindLocality, lazily
+from .chunks import FindLocality, Survey, lazily
 from .intake import ALONGSIDE, axis_index
 from .labels import Parts, _relabel, _tabulate, take_apart
 from .result import Result
@@ -188,7 +188,12 @@ def _plain_out(out: Any, wrapping: Wrapping | None) -> Any:
 def keeps_container(function: Function, /) -> Function: ...
 @overload
 def keeps_container(
-    *, lazy: bool = ..., locality: FindLocality | None = ..., transform: bool = ..., ordered: bool = ...
+    *,
+    lazy: bool = ...,
+    locality: FindLocality | None = ...,
+    survey: Survey | None = ...,
+    transform: bool = ...,
+    ordered: bool = ...,
 ) -> Callable[[Function], Function]: ...
 def keeps_container(
     function: Any = None,
@@ -196,16 +201,20 @@ def keeps_container(
     *,
     lazy: bool = True,
     locality: FindLocality | None = None,
+    survey: Survey | None = None,
     transform: bool = False,
     ordered: bool = True,
 ) -> Any:
     """Decorate a function whose first argument is a series, and which has `axis` and `threads`.
 
-    `lazy` says whether it can map over Dask chunks, and `locality` how one series may be cut into them. The result of
-    a `transform`, or of a call with `log`, is not on the data's scale. `ordered` is as for `unlabel`.
+    `lazy` says whether it can map over Dask chunks, `locality` how one series may be cut into them, and `survey` what
+    family they share. The result of a `transform`, or of a call with `log`, is not on the data's scale. `ordered` is as
+    for `unlabel`.
     """
     if function is None:
-        return functools.partial(keeps_container, lazy=lazy, locality=locality, transform=transform, ordered=ordered)
+        return functools.partial(
+            keeps_container, lazy=lazy, locality=locality, survey=survey, transform=transform, ordered=ordered
+        )
     signature = inspect.signature(function)
     name = next(iter(signature.parameters))
 
@@ -224,7 +233,7 @@ def keeps_container(
             with errors_by_label(name, x, options):
                 result = function(values, **options)
         elif lazy and (wrapping is None or wrapping.unit is None or is_a(wrapping.unit, "pint", "Unit")):
-            result = lazily(wrapper, values, options, locality)
+            result = lazily(wrapper, values, options, locality, survey)
         else:
             reason = " with these units" if lazy else ""
             raise TypeError(f"{function.__name__} cannot be lazy{reason}; call {name}.compute() first")

@@ -63,7 +63,7 @@ def check_values(
         problem = "must not hold NaN or masked values: " + (
             'pass nan_policy="omit" to treat them as gaps'
             if gaps is False
-            else "remove them, or use smooth or smash_poisson, which take gaps"
+            else "remove them, or use estimate, smooth or smash_poisson, which take gaps"
         )
     elif math.isinf(value):
         problem = "must be finite: replace the infinite values"
@@ -141,9 +141,9 @@ class Intake:
             raise ValueError("out is read-only; pass a writable array")
         if out.size and any(stride == 0 and size > 1 for size, stride in zip(shape, out.strides, strict=True)):
             raise ValueError("out has elements that share memory; pass an array of its own")
-        if _may_overlap(out, self.values):
+        if may_overlap(out, self.values):
             self.values = self.values.copy()
-        if self.exposure is not None and _may_overlap(out, self.exposure):
+        if self.exposure is not None and may_overlap(out, self.exposure):
             self.exposure = self.exposure.copy()
         return out, move_axis(np.asarray(out), self.axis, -1)
 
@@ -163,7 +163,7 @@ def _memory_map(array: Any) -> Any:
     return array if getattr(array, "filename", None) else None
 
 
-def _may_overlap(first: Array, second: Array) -> bool:
+def may_overlap(first: Array, second: Array) -> bool:
     """Two maps of one file have different addresses for the same bytes."""
     a, b = _memory_map(first), _memory_map(second)
     if a is None or b is None or a is b or os.path.realpath(a.filename) != os.path.realpath(b.filename):
@@ -205,6 +205,7 @@ def take(
     name: str = "x",
     omit: bool | None = None,
     exposure: object = None,
+    exposures: Domain = EXPOSURES,
 ) -> Intake:
     """Check a series argument. Functions that can take gaps say whether to `omit` NaN.
 
@@ -225,7 +226,7 @@ def take(
     if exposure is not None:
         sizes = real_array("exposure", exposure)
         intake.exposure = intake.alongside("exposure", sizes)
-        check_values("exposure", np.atleast_1d(sizes), EXPOSURES, gaps=gaps, threads=intake.threads)
+        check_values("exposure", np.atleast_1d(sizes), exposures, gaps=gaps, threads=intake.threads)
         _refuse_counts_without_exposure(array, sizes, intake.threads)
     return intake
 

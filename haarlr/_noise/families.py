@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,16 @@ from numpy.typing import ArrayLike
 from .._core.checks import Array, real_array, real_number
 from .._core.containers import unlabel
 from .._core.intake import NONNEGATIVE, Domain, Intake, take
-from .._kernels.noise.dispersion import estimate_sizes
 from .._kernels.runtime.vector import FAMILIES
+from .sampling import Fitter
+
+# `estimate` and the fit of the noise square rates, which are values over exposures.
+_VAST = "is so large that its squares would overflow: rescale it to at most 1e60"
+BOUNDED = Domain(-1e60, 1e60, _VAST, _VAST)
+MODERATE_EXPOSURES = Domain(
+    1e-40, 1e40, "must be 0, or positive and at least 1e-40", "must be at most 1e40: rescale it", zero_ok=True
+)
+SMALLEST_GAIN = 1e-100
 
 
 class KernelFamily(NamedTuple):
@@ -25,6 +33,7 @@ class KernelFamily(NamedTuple):
 KERNEL_POISSON = KernelFamily(FAMILIES["poisson"], np.zeros(1))
 
 
+@dataclass(frozen=True)
 class Family:
     """What the families have in common."""
 
@@ -35,6 +44,30 @@ class Family:
 
     def _for_kernel(self, intake: Intake) -> KernelFamily:
         return KERNEL_POISSON
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        """A bin of mean m has the variance constant + linear m + quadratic m²."""
+        return 0, 1, 0
+
+    def _per_series(self, batch: tuple[int, ...], select: Callable[[Array], Array] = np.asarray) -> Self:
+        """The same family, with each parameter that is an array broadcast to a batch, and then passed to `select`."""
+        parameters = {}
+        for name in (field.name for field in fields(self) if np.ndim(getattr(self, field.name))):
+            given = np.asarray(getattr(self, name), float)
+            try:
+                broadcast = np.broadcast_to(given, batch)
+            except ValueError:
+                raise ValueError(
+                    f"{name} has shape {given.shape}; give one number, or one for each series (shape {batch})"
+                ) from None
+            parameters[name] = select(broadcast)
+        return replace(self, **parameters) if parameters else self
+
+
+def _check_parameter(name: str, value: Any, low: float, high: float, wanted: str) -> None:
+    values = real_array(name, value)
+    if values.dtype == bool or not np.all((values >= low) & (values <= high)):
+        raise ValueError(f"{name} must be {wanted}; got {value!r}")
 
 
 @dataclass(frozen=True)
@@ -64,6 +97,9 @@ class ChiSquared(Family):
     def _for_kernel(self, intake: Intake) -> KernelFamily:
         return KernelFamily(FAMILIES["chi-squared"], np.array([self.df], float))
 
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return 0, 0, 2 / self.df
+
 
 @dataclass(frozen=True)
 class NegativeBinomial(Family):
@@ -80,20 +116,11 @@ class NegativeBinomial(Family):
 
     def __post_init__(self) -> None:
         if self.size is not None:
-            sizes = real_array("size", self.size)
-            if sizes.dtype == bool or not np.all(sizes >= 1e-30):
-                raise ValueError(f"size must be positive, or None to estimate it; got {self.size!r}")
-
-    @property
-    def _one_for_each_series(self) -> bool:
-        return np.asarray(self.size).ndim > 0
+            _check_parameter("size", self.size, 1e-30, math.inf, "positive, or None to estimate it")
 
     @staticmethod
     def estimate_size(x: ArrayLike, *, axis: int | str | None = None, threads: int | None = None) -> Array:
-        """Estimate the size from the differences between neighbouring bins.
-
-        The estimate does not depend on the mean, and pairs that straddle a jump are left out. Gaps (NaN or
-        masked) are skipped, so only bins with an observed neighbour count.
+        """Estimate the size as `fit_noise` does, for a gain of 1. Gaps (NaN or masked) are skipped.
 
         Parameters
         ----------
@@ -105,8 +132,7 @@ class NegativeBinomial(Family):
         Returns
         -------
         float or ndarray
-            One size for each series. It is infinite, which means Poisson, unless the excess variance is more
-            than three standard errors from none.
+            One size for each series. It is infinite, which means Poisson, unless the typical bin is plainly noisier.
 
         Examples
         --------
@@ -117,25 +143,82 @@ class NegativeBinomial(Family):
         options = {} if axis is None else {"axis": axis}
         values, _ = unlabel("x", x, options)
         intake = take(values, NONNEGATIVE, options.get("axis", -1), threads, omit=True)
-        return _estimated_sizes(intake)[: intake.count].reshape(intake.values.shape[:-1])[()]
+        return _estimated_sizes(intake)[()]
+
+    def _sizes(self, intake: Intake) -> Array:
+        given = self._per_series(intake.values.shape[:-1]).size
+        return _estimated_sizes(intake) if given is None else np.asarray(given, float)
 
     def _for_kernel(self, intake: Intake) -> KernelFamily:
-        if self.size is None:
-            return KernelFamily(FAMILIES["negative-binomial"], _estimated_sizes(intake))
-        sizes, batch = np.asarray(self.size, float), intake.values.shape[:-1]
-        try:
-            sizes = np.broadcast_to(sizes, batch if sizes.ndim else 1)
-        except ValueError:
-            raise ValueError(
-                f"size has shape {sizes.shape}; give one number, or one for each series (shape {batch})"
-            ) from None
+        sizes = self._sizes(intake)
         return KernelFamily(FAMILIES["negative-binomial"], sizes.flatten() if sizes.size else np.ones(1))
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return 0, 1, 1 / np.asarray(self.size, float)
 
 
 def _estimated_sizes(intake: Intake) -> Array:
-    sizes = np.full(max(intake.count, 1), math.inf)
-    estimate_sizes(intake.values, sizes, intake.threads)
-    return sizes
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / Fitter(intake.threads, fixed_gain=True).each(intake.values, intake.exposure)[..., 2])
+
+
+@dataclass(frozen=True, repr=False)
+class CountNoise(Family):
+    """Counts as they are met in practice, with variance sigma² + gain · m + m²/size.
+
+    Each parameter is one number, or an array with one for each series. `estimate` takes them all, and `smooth` a gain
+    and a size. The other functions take a size alone.
+
+    Parameters
+    ----------
+    gain : float or array
+        What one event adds to a value: 1 for raw counts, and the factor for scaled or normalized ones.
+    size : float or array
+        As for `NegativeBinomial`: each bin's rate varies by 1/√size of itself.
+    sigma : float or array
+        The standard deviation of a detector's read noise. Values may be negative if it is positive.
+
+    See Also
+    --------
+    fit_noise : Finds all three.
+    """
+
+    gain: ArrayLike = 1
+    size: ArrayLike = math.inf
+    sigma: ArrayLike = 0
+
+    def __post_init__(self) -> None:
+        _check_parameter("gain", self.gain, SMALLEST_GAIN, 1e70, "positive, from 1e-100 to 1e70")
+        _check_parameter("size", self.size, 1e-30, math.inf, "positive")
+        _check_parameter("sigma", self.sigma, 0, 1e70, "0 or positive, up to 1e70")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CountNoise) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+    def __repr__(self) -> str:
+        show = {"formatter": {"all": "{:.4g}".format}, "separator": ", ", "threshold": 8}
+        values = ", ".join(f"{name}={np.array2string(np.asarray(value), **show)}" for name, value in vars(self).items())  # type: ignore[arg-type]
+        return f"CountNoise({values})  # {self._in_words()}"
+
+    def _in_words(self) -> str:
+        gain, size, sigma = np.broadcast_arrays(self.gain, self.size, self.sigma)
+        if gain.ndim:
+            kinds = {"overdispersed": size < math.inf, "with a gain": gain != 1, "with read noise": sigma > 0}
+            found = ", ".join(f"{has.sum()} {kind}" for kind, has in kinds.items() if has.any())
+            return f"{gain.size} series: {found or 'all Poisson'}"
+        words = (
+            "Poisson counts"
+            if size == math.inf
+            else f"overdispersed counts, whose rate varies by {size**-0.5:.1%} from bin to bin"
+        )
+        return (
+            words
+            + (f", times {gain:.4g}" if gain != 1 else "")
+            + (f", plus read noise of {sigma:.4g}" if sigma else "")
+        )
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return np.square(self.sigma, dtype=float), self.gain, 1 / np.asarray(self.size, float)
 
 
 @dataclass(frozen=True)
@@ -147,12 +230,18 @@ class Binomial(Family):
     Parameters
     ----------
     trials : float
-        The number of trials in every bin.
+        The number of trials in every bin. In `estimate`, an exposure multiplies them, and ``"binomial"`` stands for
+        ``Binomial(1)``.
     """
 
     trials: float
 
     def __post_init__(self) -> None:
+        if isinstance(self.trials, list | tuple) or getattr(self.trials, "ndim", 0) > 0:
+            raise TypeError(
+                "trials must be one number; where they differ from bin to bin, "
+                "call estimate(x, family='binomial', exposure=trials)"
+            )
         real_number("trials", self.trials, 1e-30, 1e100)
 
     def _domain(self) -> Domain:
@@ -160,6 +249,9 @@ class Binomial(Family):
 
     def _for_kernel(self, intake: Intake) -> KernelFamily:
         return KernelFamily(FAMILIES["binomial"], np.array([self.trials], float))
+
+    def _terms(self) -> tuple[Any, Any, Any]:
+        return 0, 1, -1 / self.trials
 
 
 @dataclass(frozen=True)
@@ -201,8 +293,16 @@ def family_of(family: object, statistic: str = "fisz") -> Family:
     if not isinstance(found, Family):
         raise ValueError(
             "family must be 'poisson', 'exponential', Poisson(), ChiSquared(df), NegativeBinomial(size), "
-            f"Binomial(trials) or VarianceFunction(h); got {family!r}"
+            f"Binomial(trials), CountNoise(gain, size) or VarianceFunction(h); got {family!r}"
         )
     if statistic == "lrh" and isinstance(found, VarianceFunction):
         raise ValueError("family is a VarianceFunction, which has no likelihood ratio; use 'fisz' or haar_fisz")
-    return found
+    if not isinstance(found, CountNoise):
+        return found
+    if np.any(found.sigma):
+        raise ValueError("family has a sigma, which only estimate takes")
+    if np.any(np.not_equal(found.gain, 1)):
+        raise ValueError(
+            "family has a gain, which only estimate and smooth take; divide x by it, and pass the size alone"
+        )
+    return Poisson() if np.ndim(found.size) == 0 and found.size == math.inf else NegativeBinomial(found.size)

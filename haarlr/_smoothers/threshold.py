@@ -1,18 +1,20 @@
 """Threshold smoothing."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.checks import ALL_LEVELS, Array, choose, flag, level_limit, omits, real_number, reflects, whole_number
 from .._core.chunks import Locality, coarsest_block, unsplit
 from .._core.containers import keeps_container
-from .._core.intake import Domain, check_values, move_axis, take
+from .._core.intake import Domain, Intake, check_values, move_axis, take
 from .._core.warn import warn_unfilled
 from .._kernels.runtime.vector import ACTIONS, STATISTICS
 from .._kernels.threshold import smoothing
-from .._noise.families import Family, NegativeBinomial, Poisson, VarianceFunction, family_of
+from .._noise.families import CountNoise, Family, NegativeBinomial, Poisson, VarianceFunction, family_of
 from .._transforms import variance_function
 
 # The kernels compare squares. Under a positive threshold this small, those of smaller values could underflow.
@@ -29,9 +31,29 @@ def _locality(x: Any, axis: int, options: dict[str, Any]) -> Locality:
         raise ValueError(
             f"a negative binomial's size cannot be estimated chunk by chunk; give a size, or {unsplit(axis)}"
         )
+    if options.get("exposure") is not None and isinstance(family, Family) and np.any(family._terms()[2]):
+        raise ValueError(f"overdispersed counts with an exposure need whole series; use estimate, or {unsplit(axis)}")
     if options.get("threshold") is None:
         options["threshold"] = universal_threshold(x.shape[axis])
     return Locality(reach=0, grid=reach) if options.get("decimated") else Locality(reach=reach, grid=1)
+
+
+def _as_negative_binomial(intake: Intake, family: NegativeBinomial, gains: Array | None) -> NegativeBinomial:
+    """The kernel's variance for a count of mean m e is gain · e (m + m²/size). Give the size, and reweight the intake's
+    bins, so that this is the family's gain · m e + (m e)²/size: exactly for even exposures, and else at the mean rate.
+    """
+    given = family._sizes(intake)
+    sizes = given * (1 if gains is None else gains)
+    if intake.exposure is not None and np.any(sizes < math.inf):
+        seen = ~np.isnan(intake.values) & (intake.exposure > 0)
+        total, bins = np.sum(intake.exposure, -1, float, where=seen), seen.sum(-1)
+        even = np.where(bins, total, 1) / np.maximum(bins, 1)
+        excess = np.sum(intake.values, -1, float, where=seen) / np.where(bins, total, 1) / sizes
+        weights = np.where(seen, (1 + excess * even)[..., None] / (1 + excess[..., None] * intake.exposure), 1)
+        intake.values, intake.exposure, sizes = intake.values * weights, intake.exposure * weights, sizes / even
+    if np.any((sizes < 1e-30) | ((sizes > 1e30) & (given < 1e30))):
+        raise ValueError("size × gain / exposure must be between 1e-30 and 1e30; rescale x or the exposure")
+    return NegativeBinomial(sizes)
 
 
 @keeps_container(locality=_locality)
@@ -63,8 +85,8 @@ def smooth(
     x : array_like
         Non-negative data of any length, dtype and number of dimensions. Counts need not be whole.
     family : str or family
-        ``"poisson"``, ``"exponential"``, or a `Poisson`, `ChiSquared`, `NegativeBinomial`, `Binomial` or
-        `VarianceFunction`. Use ``NegativeBinomial()`` if the counts may be overdispersed.
+        ``"poisson"``, ``"exponential"``, or a `Poisson`, `ChiSquared`, `NegativeBinomial`, `Binomial`,
+        `VarianceFunction`, or `CountNoise` without a sigma. Pass ``fit_noise(x)`` for overdispersed or scaled counts.
     statistic : {"lrh", "fisz"}
         The signed root of the likelihood ratio statistic, or the difference over its standard deviation.
     threshold : float, optional
@@ -84,8 +106,9 @@ def smooth(
     boundary : {"reflect", "periodic"}
         Whether the series is mirrored at its ends or joined into a circle.
     exposure : array_like, optional
-        Each bin's size, broadcast against `x`; Poisson only. The result is then a rate per unit of exposure.
-        A bin with no exposure is a gap, and must have no count.
+        Each bin's size, broadcast against `x`. The result is then a rate per unit of exposure. A bin with no
+        exposure is a gap, and must have no count. Overdispersed bins are weighted by their precision at the series'
+        mean rate, which takes a copy of the series and does not conserve its total.
     nan_policy : {"raise", "omit"}
         With ``"omit"``, or for a masked array, missing bins are gaps, and get an estimate from their
         surroundings. A bin with no data within reach gets NaN, with a warning.
@@ -101,6 +124,15 @@ def smooth(
     ndarray
         The estimated mean: float32 for float32 input, else float64.
 
+    See Also
+    --------
+    estimate : Slower and more accurate, with bands. It finds the noise itself.
+
+    References
+    ----------
+    Fryzlewicz, P. (2018). Likelihood ratio Haar variance stabilization and normalization for Poisson and other
+    non-Gaussian noise removal. *Statistica Sinica*, 28, 2885–2901.
+
     Examples
     --------
     >>> haarlr.smooth([3, 5, 4, 4, 82, 78, 81, 79]).round()
@@ -108,12 +140,16 @@ def smooth(
     """
     choose("statistic", statistic, ("lrh", "fisz"))
     choose("rule", rule, ("hard", "soft"))
-    family = family_of(family, statistic)
+    scaled = family if isinstance(family, CountNoise) else None
+    family = family_of(replace(scaled, gain=1) if scaled else family, statistic)
     finest, coarsest = min(whole_number("min_level", min_level, 1), ALL_LEVELS), level_limit(max_level)
     if finest > coarsest:
         raise ValueError(f"min_level must not exceed max_level; got {min_level} and {max_level}")
-    if exposure is not None and not isinstance(family, Poisson):
-        raise ValueError("exposure needs family='poisson'; for gaps in other families, use nan_policy='omit'")
+    if exposure is not None and not isinstance(family, Poisson | NegativeBinomial):
+        raise ValueError(
+            "exposure needs family='poisson' or a negative binomial; for trials that differ, use estimate, "
+            "and for gaps in other families, nan_policy='omit'"
+        )
     if threshold is not None:
         threshold = real_number("threshold", threshold, 0, math.inf)
     decimated, clip, reflect = flag("decimated", decimated), flag("nonnegative", nonnegative), reflects(boundary)
@@ -130,6 +166,12 @@ def smooth(
         statistic, rule = "fisz", "soft"
     elif threshold < FAINT.low:
         check_values("x", move_axis(intake.values, -1, intake.axis), FAINT, gaps=True)
+    gains, batch = None, intake.values.shape[:-1]
+    if scaled is not None:
+        gains = np.broadcast_to(np.asarray(scaled._per_series(batch).gain, float), batch)
+        options["gains"] = gains.flatten()
+    if isinstance(family, NegativeBinomial) and (scaled is not None or exposure is not None):
+        family = _as_negative_binomial(intake, family, gains)
     result, target = intake.output(out)
     options |= dict(statistic=STATISTICS[statistic], action=ACTIONS[rule], omit=intake.omit, threads=intake.threads)
     if smoothing.smooth(intake.values, intake.exposure, target, family=family._for_kernel(intake), **options):

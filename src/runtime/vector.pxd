@@ -12,6 +12,7 @@ cdef extern from "vector/loops.h" nogil:
         CHUNK, STRIP_LEVELS, STRIP, TILE_STRIPS, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
         VALUE, HESSIAN
+        MOST_SPLITS, CHANNELS, MOST_HIDDEN, OVERRUN, DOUBT, PRIOR_TERMS
 
     ctypedef struct Rule:
         int family
@@ -82,6 +83,39 @@ cdef extern from "vector/loops.h" nogil:
         double uv
         double vv
 
+    ctypedef struct Noise:
+        double constant
+        double linear
+        double quadratic
+
+    ctypedef struct Means:
+        double* means
+        const double* sizes
+        double* constants
+        double* linears
+        double* quadratics
+        double size
+        Noise noise
+
+    ctypedef struct Splits:
+        Means halves
+        Means parents
+        ptrdiff_t half
+        ptrdiff_t step
+        double ceiling
+        Moments rates
+        double* units
+        double* per_units
+        double* precisions
+        double* trusted
+
+    ctypedef struct Network:
+        int inputs
+        int hidden
+        int outputs
+        const float* first
+        const float* second
+
     ctypedef struct Loops:
         void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
         void (*store)(const double*, char*, ptrdiff_t, int, ptrdiff_t) noexcept nogil
@@ -132,6 +166,20 @@ cdef extern from "vector/loops.h" nogil:
         void (*log_odds)(const Blocks*, int, Moments, ptrdiff_t) noexcept nogil
         void (*split)(const Blocks*, int, Moments, Moments, ptrdiff_t) noexcept nogil
         void (*mix)(Moments, Moments, int, int, ptrdiff_t) noexcept nogil
+        void (*run_network)(const Network*, const float**, float*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*saturate)(const float*, float*, ptrdiff_t) noexcept nogil
+        void (*bound_prior)(float*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*stretch)(const float*, float*, ptrdiff_t) noexcept nogil
+        void (*every_other)(const float*, float*, ptrdiff_t) noexcept nogil
+        void (*add_pairs)(const double*, double*, ptrdiff_t) noexcept nogil
+        void (*block_noise)(const Noise*, const double*, const double*, const double*, const Means*,
+                            ptrdiff_t) noexcept nogil
+        void (*look_up)(const Splits*, float*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*start_rates)(const Means*, double, Moments, ptrdiff_t) noexcept nogil
+        void (*refine)(const Splits*, const double*, const double*, Moments, double*, ptrdiff_t) noexcept nogil
+        void (*measure_splits)(const Splits*, ptrdiff_t) noexcept nogil
+        void (*look_down)(const Splits*, float*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*split_rates)(const Splits*, const float*, ptrdiff_t, Moments, Moments, Moments, ptrdiff_t) noexcept nogil
 
 
 cdef const Loops* loops

@@ -1,6 +1,6 @@
 """Threshold smoothing of a batch of series, and what happens in gaps too long to bridge."""
 
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, sqrt
 
 from haarlr._kernels.decimated.pyramid cimport smooth_decimated
 from haarlr._kernels.runtime.series cimport (
@@ -74,6 +74,7 @@ cdef struct Job:
     Batch exposure
     Batch out
     Families families
+    const double* gains     # one for each series, or NULL
     int statistic
     int action
     double threshold
@@ -89,7 +90,8 @@ cdef void smooth_row(void* context, Py_ssize_t row, double* scratch, Call* call)
     cdef Job* job = <Job*> context
     cdef Counts counts = counts_of(&job.values, &job.exposure, job.omit, row)
     cdef Series out = row_of(&job.out, row)
-    cdef Policy policy = policy_for(rule_for(&job.families, row, job.statistic), job.action, job.threshold,
+    cdef double threshold = job.threshold * sqrt(job.gains[row]) if job.gains != NULL else job.threshold
+    cdef Policy policy = policy_for(rule_for(&job.families, row, job.statistic), job.action, threshold,
                                     job.min_level, job.clip)
     cdef bint unfilled
     if job.decimated:
@@ -104,13 +106,15 @@ cdef void smooth_row(void* context, Py_ssize_t row, double* scratch, Call* call)
 
 def smooth(values, exposure, out, *, family, int statistic, int action,
            double threshold, int min_level, int max_level, bint decimated, bint clip, bint reflect, bint omit,
-           int threads):
-    """Smooth along the last axis into `out`. Returns whether some bins had no data within reach."""
+           int threads, const double[::1] gains=None):
+    """Smooth along the last axis into `out`. A series' gain multiplies its family's variance. Returns whether some
+    bins had no data within reach."""
     cdef Job job
     describe(&job.values, values, MIRRORED if reflect else PERIODIC)
     describe(&job.exposure, exposure, MIRRORED if reflect else PERIODIC)
     describe(&job.out, out)
     job.families = families_of(family)
+    job.gains = &gains[0] if gains is not None and len(gains) else NULL
     job.statistic, job.action, job.threshold = statistic, action, threshold
     job.min_level, job.max_level = min_level, max_level
     job.decimated, job.clip, job.omit, job.unfilled = decimated, clip, omit, False

@@ -7,7 +7,9 @@
 #include "runtime/arrays.h"
 #include "bayes/mixture.h"
 #include "bayes/summary.h"
+#include "bayes/network.h"
 #include "bayes/odds.h"
+#include "bayes/splits.h"
 #include "decimated/pairs.h"
 #include "threshold/prefix.h"
 #include "decimated/thresholding.h"
@@ -34,4 +36,6 @@ const Loops TABLE(INSTRUCTION_SET) = {
     count_runs, to_points, likelihoods, score, posterior,
     widen, tally,
     log_odds, split, mix,
+    run_network, saturate, bound_prior, stretch, every_other,
+    add_pairs, block_noise, look_up, start_rates, refine, measure_splits, look_down, split_rates,
 };

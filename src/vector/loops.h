@@ -21,6 +21,8 @@ enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* outcomes on a
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see decimated/tiles.h */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in bayes/mixture.h */
 enum { VALUE = 1, HESSIAN = 2 };                                /* what it is to find, beside the gradient */
+enum { MOST_SPLITS = 8, CHANNELS = 8, MOST_HIDDEN = 32, OVERRUN = 32 }; /* see tree.pyx and network.h */
+enum { OF_SLOPE, OF_BESIDE, OF_NUDGE, OF_BEND, OF_NEAR, NULL_SHARE, DOUBT, TAIL, PRIOR_TERMS }; /* a split's prior */
 
 /* How to compare two blocks, and what to do with the outcome. */
 typedef struct {
@@ -91,6 +93,35 @@ typedef struct {
 typedef struct {
     double count, u, v, uu, uv, vv;
 } Cell;
+
+/* A mean m has the variance constant + linear · m + quadratic · m². */
+typedef struct {
+    double constant, linear, quadratic;
+} Noise;
+
+/* The means of a run of blocks. Without gaps or exposures the sizes are NULL, and the last two fields serve for all. */
+typedef struct {
+    double *means;
+    const double *sizes;
+    double *constants, *linears, *quadratics;
+    double size;
+    Noise noise;
+} Means;
+
+/* A run of splits of the learned tree. Parent i has the halves i and i + half. */
+typedef struct {
+    Means halves, parents;
+    ptrdiff_t half, step; /* step: the splits from one run of the networks to the next */
+    double ceiling;       /* the largest possible rate */
+    Moments rates;        /* the parents' estimates so far */
+    double *units, *per_units, *precisions, *trusted;
+} Splits;
+
+/* Each matrix has a row for each input, and then a row of biases. */
+typedef struct {
+    int inputs, hidden, outputs;
+    const float *first, *second;
+} Network;
 
 typedef struct {
     /* runtime/arrays.h */
@@ -170,6 +201,27 @@ typedef struct {
     void (*log_odds)(const Blocks *blocks, int smashr, Moments odds, ptrdiff_t count);
     void (*split)(const Blocks *blocks, int log_scale, Moments left, Moments right, ptrdiff_t count);
     void (*mix)(Moments left, Moments right, int log_scale, int smashr, ptrdiff_t count);
+
+    /* bayes/network.h */
+    void (*run_network)(const Network *network, const float *const *inputs, float *out, ptrdiff_t spacing,
+                        ptrdiff_t count);
+    void (*saturate)(const float *values, float *out, ptrdiff_t count);
+    void (*bound_prior)(float *prior, ptrdiff_t spacing, ptrdiff_t count);
+    void (*stretch)(const float *values, float *out, ptrdiff_t count);
+    void (*every_other)(const float *values, float *out, ptrdiff_t count);
+
+    /* bayes/splits.h */
+    void (*add_pairs)(const double *values, double *out, ptrdiff_t count);
+    void (*block_noise)(const Noise *family, const double *counts, const double *squares, const double *observed,
+                        const Means *blocks, ptrdiff_t count);
+    void (*look_up)(const Splits *splits, float *seen, ptrdiff_t spacing, ptrdiff_t count);
+    void (*start_rates)(const Means *blocks, double repeats, Moments out, ptrdiff_t count);
+    void (*refine)(const Splits *splits, const double *counts, const double *sizes, Moments known, double *work,
+                   ptrdiff_t count);
+    void (*measure_splits)(const Splits *splits, ptrdiff_t count);
+    void (*look_down)(const Splits *splits, float *seen, ptrdiff_t spacing, ptrdiff_t count);
+    void (*split_rates)(const Splits *splits, const float *prior, ptrdiff_t spacing, Moments left, Moments right,
+                        Moments out, ptrdiff_t count);
 } Loops;
 
 extern const Loops haarlr_loops_baseline, haarlr_loops_avx2, haarlr_loops_avx512;

@@ -18,3 +18,7 @@ def call(str name, const double[::1] x, double[::1] out, int family, double para
             code = capi.inverse_lrh(&x[0], x.shape[0], &out[0], family, parameter, 0)
     assert capi.OK <= code <= capi.NO_MEMORY
     return code
+
+
+def estimate(const double[::1] x, double[:, ::1] moments, double gain, double size, double sigma):
+    return capi.estimate(&x[0], x.shape[0], &moments[0, 0], &moments[1, 0], gain, size, sigma, False, 0)

@@ -13,6 +13,7 @@ xr = pytest.importorskip("xarray")
 da = pytest.importorskip("dask.array")
 
 ESTIMATORS = {
+    "estimate": lambda x, **options: haarlr.estimate(x, family="poisson", **options).mean,
     "smooth": haarlr.smooth,
     "haar_fisz": haarlr.haar_fisz,
     "lrh": haarlr.lrh,
@@ -261,6 +262,7 @@ def test_a_cluster_of_processes():
     assert np.array_equal(across, haarlr.smash_poisson(x.reshape(100, 400)).mean)
 
 
+@pytest.mark.filterwarnings("ignore:dealing events")
 def test_sizes_and_scores_go_down_a_frames_columns():
     frame, estimate_size = pd.DataFrame(TABLE**2).astype("Int64"), haarlr.NegativeBinomial.estimate_size
     assert np.array_equal(estimate_size(frame), estimate_size(TABLE**2, axis=0))

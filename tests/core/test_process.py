@@ -153,9 +153,11 @@ def test_ctrl_c_stops_a_call(threads):
         signal.signal(signal.SIGALRM, signal.default_int_handler)
         x = np.random.default_rng(0).poisson(5, 2**18).astype(np.uint8)
         many = np.broadcast_to(x, (10**6, len(x)))
+        sink = np.lib.stride_tricks.as_strided(np.empty(2 * 10**6), (10**6, 4000), (8, 8))
         for call in (
             lambda: haarlr.cycle_spin(x, haarlr.denoisers.EmpiricalBayes(), shifts=2**19, threads={threads}),
             lambda: haarlr.NegativeBinomial.estimate_size(many, threads={threads}),
+            lambda: haarlr.estimate(many[:, :4000], out=(sink, None), family="poisson", threads={threads}),
         ):
             signal.setitimer(signal.ITIMER_REAL, 0.3)
             try:
@@ -164,7 +166,7 @@ def test_ctrl_c_stops_a_call(threads):
                 print("stopped")
         print(haarlr.smooth([3, 3], threads={threads}))
     """
-    assert output(code).split("\n") == ["stopped", "stopped", "[3. 3.]"]
+    assert output(code).split("\n") == ["stopped"] * 3 + ["[3. 3.]"]
 
 
 @posix
@@ -223,6 +225,8 @@ def test_memory_stays_flat_over_100_000_calls():
             for _ in range(rounds):
                 for call in calls:
                     call(x)
+            for _ in range(rounds // 20):
+                haarlr.estimate(x)
         print(kilobytes("VmRSS") - before)
     """
     assert int(output(code)) < 300
@@ -235,6 +239,8 @@ def test_memory_stays_flat_over_100_000_calls():
         ("haarlr.smooth(x)", 24, 6),
         ("haarlr.smooth(x, max_level=13, out=out)", 25, 0.1),
         ("haarlr.smooth(x, max_level=9, exposure=2, out=out)", 22, 0.2),
+        ("haarlr.estimate(x)", 22, 16),
+        ("haarlr.estimate(x, max_level=10, out=(out, None))", 23, 0.5),
         ("haarlr.smash_poisson(x)", 19, 24),
         ("haarlr.cycle_spin(x, shifts=40, boundary='periodic')", 19, 16),
     ],
@@ -258,7 +264,7 @@ def test_the_c_api_from_an_outside_module(tmp_path):
     assert built.returncode == 0, built.stdout + built.stderr
     code = f"""
         sys.path.insert(0, {str(tmp_path)!r})
-        from outside import call
+        from outside import call, estimate
         x = np.random.default_rng(0).poisson(haarlr.signals.blocks(5001, low=1, high=30)) + 0.5
         families = ["poisson", haarlr.ChiSquared(90), haarlr.NegativeBinomial(90), haarlr.Binomial(90)]
         for name in ("smooth", "haar_fisz", "lrh", "inverse_haar_fisz", "inverse_lrh"):
@@ -266,6 +272,9 @@ def test_the_c_api_from_an_outside_module(tmp_path):
                 out = x.copy()
                 assert call(name, out, out, code, 90) == 0
                 assert np.array_equal(out, getattr(haarlr, name)(x, family=family)), (name, family)
+        moments, fit = np.empty((2, len(x))), haarlr.estimate(x, family=haarlr.CountNoise(2, 30, 1))
+        assert estimate(x, moments, 2, 30, 1) == 0 and np.array_equal(moments, [fit.mean, fit.variance])
+        assert [estimate(-x, moments, 1, 9, 0), estimate(x, moments, 0, 9, 0)] == [2, 1]
         out = np.zeros(2)
         bad = [("smooth", [1, -1], 0, 0), ("lrh", [1, 0], 1, 2), ("inverse_lrh", [np.nan, 1], 0, 0),
                ("smooth", [1, 3], 3, 2), ("smooth", [1, 1], 9, 1), ("lrh", [1, 1], 1, -2)]

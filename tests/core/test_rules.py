@@ -31,6 +31,10 @@ def mean(result):
 
 
 CASES = {
+    "estimate": case(haarlr.estimate, mean),
+    "estimate-local": case(haarlr.estimate, mean, family="poisson", max_level=4, exposure=1),
+    "estimate-exponential": case(haarlr.estimate, mean, family="exponential", boundary="periodic", unit_free=True),
+    "estimate-detector": case(haarlr.estimate, mean, signed=True, family=haarlr.CountNoise(2, 9, 1.5)),
     "smooth": case(haarlr.smooth),
     "smooth-soft": case(haarlr.smooth, rule="soft", statistic="fisz", boundary="periodic"),
     "smooth-decimated": case(haarlr.smooth, decimated=True),
@@ -79,6 +83,8 @@ def takes(name):
 
 
 def run(case, x, **options):
+    if "out" in options and case.function is haarlr.estimate:
+        options["out"] = options["out"], None
     return case.pick(case.function(x, **case.options | options))
 
 
@@ -87,7 +93,7 @@ X = draw("poisson", 75)
 
 def test_every_public_function_is_held_to_the_rules():
     public = {getattr(haarlr, name) for name in haarlr.__all__ if inspect.isfunction(getattr(haarlr, name))}
-    with_own_tests = {haarlr.reconstruct, haarlr.heldout_deviance, haarlr.show_config}
+    with_own_tests = {haarlr.fit_noise, haarlr.reconstruct, haarlr.heldout_deviance, haarlr.show_config}
     assert public - with_own_tests <= {case.function for case in CASES.values()}
     assert set(denoisers.__all__) <= set(CASES)
 
@@ -161,7 +167,10 @@ def test_units_do_not_matter(case, scale):
 
 @pytest.mark.parametrize(
     "case",
-    [CASES[name] for name in ("smooth", "smooth-decimated", "smooth-gaps", "smash_poisson", "smooth_ensemble")],
+    [
+        CASES[name]
+        for name in ("estimate", "smooth", "smooth-decimated", "smooth-gaps", "smash_poisson", "smooth_ensemble")
+    ],
 )
 def test_eight_orders_of_magnitude_keep_the_small_values(case):
     truth = np.repeat([20, 2e9, 20, 60], 512)

@@ -16,4 +16,5 @@ def smooth(
     reflect: bool,
     omit: bool,
     threads: int,
+    gains: Array | None = None,
 ) -> bool: ...

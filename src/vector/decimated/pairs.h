@@ -112,9 +112,9 @@ typedef struct {
     ALIGNED double m[SPLITS], target[SPLITS], leeway[SPLITS]; /* the target is g²/2 */
     double low_size[SPLITS], high_size[SPLITS], lowest[SPLITS], highest[SPLITS];
     double low[SPLITS], high[SPLITS], low_deviance[SPLITS], high_deviance[SPLITS], slope[SPLITS];
-} Splits;
+} PairSplits;
 
-INLINE void place_children(Splits *s, ptrdiff_t count) {
+INLINE void place_children(PairSplits *s, ptrdiff_t count) {
     EACH(i, count) {
         s->low[i] = multiply_add(s->leeway[i], s->m[i] - s->lowest[i], s->lowest[i]);
         s->high[i] = multiply_add(s->leeway[i], s->m[i] - s->highest[i], s->highest[i]);
@@ -129,7 +129,7 @@ INLINE double shortfall(double u) {
 }
 
 INLINE void start_splits(int family, const Rule *rule, const double *parents, const double *details, Sizes sizes,
-                         Splits *restrict s, ptrdiff_t count) {
+                         PairSplits *restrict s, ptrdiff_t count) {
     double p = rule->parameter, top = ceiling(family, p), n1 = sizes.n1, n2 = sizes.n2;
     EACH(i, count) {
         double m = clip(parents[i], 0, top), g = smaller(fabs(details[i]), 1e150);
@@ -154,7 +154,7 @@ INLINE void start_splits(int family, const Rule *rule, const double *parents, co
 }
 
 /* A Newton step with Chebyshev's correction, which cubes a small error. Returns whether any split is still moving. */
-INLINE int improve_splits(int family, const Rule *rule, Splits *restrict s, ptrdiff_t count) {
+INLINE int improve_splits(int family, const Rule *rule, PairSplits *restrict s, ptrdiff_t count) {
     double p = rule->parameter, resolved = family == CHI_SQUARED ? 0 : 1e-15;
     uint64_t moving = 0;
     place_children(s, count);
@@ -178,7 +178,7 @@ INLINE int improve_splits(int family, const Rule *rule, Splits *restrict s, ptrd
 
 INLINE void solve_each(int family, const Rule *rule, const double *parents, const double *details, Sizes sizes,
                        double *restrict children, ptrdiff_t count) {
-    Splits s;
+    PairSplits s;
     for (; count > 0; count -= SPLITS, parents += SPLITS, details += SPLITS, children += 2 * SPLITS) {
         ptrdiff_t run = at_most(count, SPLITS);
         start_splits(family, rule, parents, details, sizes, &s, run);

@@ -1,3 +1,0 @@
-from ..._core.checks import Array
-
-def estimate_sizes(values: Array, sizes: Array, threads: int) -> None: ...

@@ -1,0 +1,3 @@
+from ..._core.checks import Array
+
+def fit(values: Array, exposure: Array | None, terms: Array, *, piece: int, fixed_gain: bool, threads: int) -> None: ...

@@ -1,0 +1,101 @@
+"""Chooses the bins that the noise is fitted to, and fits them.
+
+A short series is used whole. From a long one, or a pool, a few tiles are taken where the counts are. The choice is the
+same for an array, a memory map and a Dask array, and needs flat memory.
+"""
+
+import sys
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core.checks import Array
+from .._core.units import is_a
+from .._kernels.noise import fitting
+from .cycles import cycle_totals
+
+TILES, TILE_BINS, FEWEST_CYCLES = 32, 1024, 32
+MOST_TILES = 2048  # of a pool of short series
+AT_ONCE = 1 << 20
+
+
+def _occupancy(values: Array, tile: int) -> Array:
+    """How many bins of each tile have a count."""
+    pieces = (*values.shape[:-1], -(-values.shape[-1] // tile))
+    if values.size <= AT_ONCE or max(pieces) == 1:
+        return np.add.reduceat((values > 0).view(np.uint8), np.arange(0, values.shape[-1], tile), -1, np.uint32)
+    axis = pieces.index(max(pieces))
+    middle = pieces[axis] // 2 * (tile if axis == values.ndim - 1 else 1)
+    return np.concatenate([_occupancy(half, tile) for half in np.split(values, [middle], axis)], axis)
+
+
+@dataclass(frozen=True)
+class Fitter:
+    """Gives the constant, linear and quadratic terms of a bin's variance, for checked series along the last axis."""
+
+    threads: int
+    period: int = 1
+    fixed_gain: bool = False
+
+    @property
+    def tile(self) -> int:
+        return self.period * max(TILE_BINS // self.period, FEWEST_CYCLES)
+
+    def each(self, values: Any, exposure: Any) -> Array:
+        batch, lazy = values.shape[:-1], is_a(values, "dask.array", "Array")
+        if lazy and (values.numblocks[-1] == 1 or values.shape[-1] <= TILES * self.tile):
+            values = values.rechunk({-1: -1})
+            exposure = None if exposure is None else exposure.rechunk(values.chunks)
+            chunks = (*values.chunks[:-1], (3,))
+            return values.map_blocks(self.each, exposure, chunks=chunks, meta=np.empty((0,) * values.ndim)).compute()
+        if values.shape[-1] <= TILES * self.tile:
+            return self._fit(values[..., None, :], None if exposure is None else exposure[..., None, :])
+        busy = self._busy(values, self.tile)
+        fits = [self._fit_tiles(values, exposure, row, busy[row], self.tile) for row in np.ndindex(batch)]
+        return np.reshape(sys.modules["dask"].compute(*fits) if lazy else fits, (*batch, 3))
+
+    def pooled(self, values: Any, exposure: Any) -> Array:
+        if values.size == values.shape[-1]:
+            return self.each(values, exposure).reshape(3)
+        if not values.size:
+            return np.array([0.0, 1, 0])
+        tile = min(self.tile, values.shape[-1])
+        fit = self._fit_tiles(values, exposure, (), self._busy(values, tile), tile)
+        return fit if isinstance(fit, np.ndarray) else fit.compute()
+
+    @staticmethod
+    def _busy(values: Any, tile: int) -> Array:
+        if not is_a(values, "dask.array", "Array"):
+            return _occupancy(values, tile)
+        values = values.rechunk({-1: -(-max(values.chunks[-1]) // tile) * tile})
+        chunks = (*values.chunks[:-1], tuple(-(-size // tile) for size in values.chunks[-1]))
+        return values.map_blocks(
+            _occupancy, tile, chunks=chunks, meta=np.empty((0,) * values.ndim, np.uint32)
+        ).compute()
+
+    def _fit_tiles(self, values: Any, exposure: Any, row: tuple[int, ...], busy: Array, tile: int) -> Any:
+        """Fit the tiles at even quantiles of the occupied bins. For a Dask array the fit is delayed."""
+        count, totals = min(TILES * self.tile // tile, MOST_TILES), busy.cumsum(dtype=np.int64)
+        quantiles = np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+        chosen = np.arange(busy.size) if busy.size <= count else np.unique(quantiles)
+        *rows, tiles = (index.tolist() for index in np.unravel_index(chosen, busy.shape))
+        starts = [min(index * tile, values.shape[-1] - tile) for index in tiles]
+        cuts = [(*row, *rest, slice(start, start + tile)) for *rest, start in zip(*rows, starts, strict=True)]
+        sample = [None if array is None else np.stack([array[cut] for cut in cuts]) for array in (values, exposure)]
+        return (sys.modules["dask"].delayed(self._fit) if is_a(values, "dask.array", "Array") else self._fit)(*sample)
+
+    def _fit(self, values: Any, exposure: Any) -> Array:
+        """One fit to all the pieces along the last axis but one."""
+        if self.period > 1:
+            last = np.s_[..., values.shape[-1] % self.period :: self.period]
+            values, exposure = (totals[last] for totals in cycle_totals(values, exposure, self.period))
+        *batch, pieces, piece = values.shape
+        values, exposure = (
+            None if each is None else each.reshape(*batch, pieces * piece) for each in (values, exposure)
+        )
+        terms = np.empty((*batch, 3))
+        fitting.fit(
+            values, exposure, terms.reshape(-1, 3), piece=piece, fixed_gain=self.fixed_gain, threads=self.threads
+        )
+        return terms * [1 / self.period, 1, self.period]
