@@ -10,7 +10,7 @@ from .._core.chunks import Locality, coarsest_block
 from .._core.containers import keeps_container
 from .._core.intake import Domain, Intake, check_values, may_overlap, move_axis, take
 from .._core.warn import warn, warn_unfilled
-from .._noise.cycles import SHARES_REACH, cycle_length, has_weeks
+from .._noise.cycles import cycle_length, has_weeks
 from .._noise.families import (
     BOUNDED,
     MODERATE_EXPOSURES,
@@ -24,7 +24,7 @@ from .._noise.families import (
 )
 from .._noise.fit import find_noise, noise_of
 from .._noise.sampling import Fitter
-from .learned import REACH, Tree, cycle_levels
+from .learned import Tree, locality
 from .posterior import Posterior
 
 COUNTS = BOUNDED._replace(
@@ -108,14 +108,8 @@ def _outputs(intake: Intake, out: object) -> list[Any]:
 
 
 def _locality(x: Any, axis: int, options: dict[str, Any]) -> Locality:
-    block, period = (
-        coarsest_block(options.get("max_level"), x, axis),
-        cycle_length(options.get("period"), x.shape[axis]),
-    )
-    if period == 1:
-        return Locality(reach=REACH * block, grid=block)
-    cycles = 1 << cycle_levels(options["max_level"], period)
-    return Locality(reach=period * cycles * (REACH - (-SHARES_REACH - 3) // cycles), grid=period * cycles)
+    max_level = coarsest_block(options.get("max_level"), x, axis).bit_length() - 1
+    return locality(max_level, cycle_length(options.get("period"), x.shape[axis]))
 
 
 def _survey(x: Any, axis: int, options: dict[str, Any]) -> Family:

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from .._core.checks import ALL_LEVELS, Array
+from .._core.chunks import Locality
 from .._core.intake import Intake
 from .._kernels.bayes import estimate as kernel
-from .._noise.cycles import cycle_totals, spread
+from .._noise.cycles import SHARES_REACH, cycle_totals, spread
 
 REACH = 6  # a value depends on no bin farther away than this many of the coarsest blocks
 
@@ -24,6 +25,14 @@ def weights() -> dict[str, Array]:
 def cycle_levels(max_level: int, period: int) -> int:
     """The limit on the levels for totals over a cycle, at which their blocks hold at most 2^max_level bins."""
     return max_level if max_level == ALL_LEVELS else max(max_level - (period - 1).bit_length(), 1)
+
+
+def locality(max_level: int, period: int) -> Locality:
+    """How a series may be cut so that, given the family, its parts give what the whole does."""
+    if period == 1:
+        return Locality(reach=REACH << max_level, grid=1 << max_level)
+    cycles = 1 << cycle_levels(max_level, period)
+    return Locality(reach=period * cycles * (REACH - (-SHARES_REACH - 3) // cycles), grid=period * cycles)
 
 
 @dataclass(frozen=True)
