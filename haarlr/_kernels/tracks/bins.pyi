@@ -1,0 +1,6 @@
+from ..._core.checks import Array
+
+def find_runs(bins: Array, before: Array, *, factor: float, digits: int | None) -> tuple[Array, Array]: ...
+def add_to_bins(
+    starts: Array, ends: Array, values: Array, sums: Array, *, origin: int, stop: int, size: int
+) -> None: ...
