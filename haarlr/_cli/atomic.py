@@ -13,13 +13,13 @@ STDOUT = ("-", "/dev/stdout")
 
 
 @contextmanager
-def staged(destination: str, suffix: str = "") -> Iterator[Path]:
-    """Yield a scratch path, whose content goes to `destination` if the block succeeds."""
+def staged(destination: str) -> Iterator[Path]:
+    """Yield a scratch path with the same suffix, whose content goes to `destination` if the block succeeds."""
     target = _replaceable(destination)
     with tempfile.TemporaryDirectory(
         prefix=".haarlr-", dir=target and target.parent, ignore_cleanup_errors=True
     ) as folder:
-        scratch = Path(folder, "output" + suffix)
+        scratch = Path(folder, "output" + Path(destination).suffix.lower())
         try:
             yield scratch
         except BaseException as error:

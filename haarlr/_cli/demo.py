@@ -2,6 +2,7 @@
 
 import timeit
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 
@@ -16,21 +17,22 @@ _SHOWN, _TIMED = 2**11, 2**20
 def run_demo(options: Namespace) -> None:
     random = np.random.default_rng(0)
     truth = signals.blocks(_SHOWN, low=1, high=27)
-    counts = random.poisson(truth)
-    fit = haarlr.smooth(counts)
-    before, after = (np.mean((series - truth) ** 2) for series in (counts, fit))
+    counts, long = random.poisson(truth), random.poisson(signals.blocks(_TIMED, low=1, high=27))
+    posterior, smoothed = haarlr.estimate(counts), haarlr.smooth(counts)
+    before, after, rougher = (np.mean((series - truth) ** 2) for series in (counts, posterior.mean, smoothed))
     print(f"Smoothed {_SHOWN:,} simulated Poisson counts.")
-    print(f"Mean squared error: {before:.2f} before, {after:.2f} after ({before / after:.0f} times smaller)")
+    print(f"Mean squared error: {before:.2f} before, {after:.2f} after estimate, {rougher:.2f} after smooth")
 
-    long = random.poisson(signals.blocks(_TIMED, low=1, high=27))
-    seconds = min(timeit.repeat(lambda: haarlr.smooth(long), number=1, repeat=3))
-    print(f"Throughput: {_TIMED / seconds / 1e6:.1f} million samples a second, on {_TIMED:,} samples")
+    calls = (partial(function, long) for function in (haarlr.estimate, haarlr.smooth))
+    careful, quick = (_TIMED / min(timeit.repeat(call, number=1, repeat=2)) / 1e6 for call in calls)
+    print(f"Throughput: {careful:.1f} million samples a second with estimate, {quick:.1f} million with smooth")
 
     try:
         with canvas(options.plot) as axes:
-            picture = Picture(counts, fit, "bin", "count")
+            picture = Picture(_SHOWN, "bin", "count")
+            picture.add(range(_SHOWN), counts, [posterior.mean, *posterior.interval()])
             picture.draw(axes)
-            axes.plot(picture.times, truth, "k--", linewidth=0.8, label="truth")
+            axes.plot(truth, "k--", linewidth=0.8, label="truth")
             axes.legend()
     except ImportError as error:
         print(f"No plot: {error}")

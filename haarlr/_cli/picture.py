@@ -1,14 +1,15 @@
 """A plot of one series and its estimate, saved without a display."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from haarlr._core.extras import require
-
+from .. import plot
+from .._core.checks import Array
+from .._core.extras import require
 from .atomic import staged
 
 _MOST_POINTS = 2**17
@@ -17,33 +18,41 @@ _MOST_POINTS = 2**17
 class Picture:
     """What to draw. It holds copies, in block means if the series is long, so files can be closed."""
 
-    def __init__(
-        self, data: np.ndarray, fit: np.ndarray, xlabel: str, ylabel: str, start: int = 0, step: int = 1
-    ) -> None:
-        block = -(-len(data) // _MOST_POINTS)
-        self.data, self.fit = (
-            series[: len(series) // block * block].reshape(-1, block).mean(axis=1, dtype=float)
-            for series in (data, fit)
-        )
-        self.times = start + step * block * np.arange(len(self.data))
-        self.labels = xlabel, ylabel + (f" (means of {block} bins)" if block > 1 else "")
+    def __init__(self, length: int, xlabel: str, ylabel: str) -> None:
+        self._block = -(-length // _MOST_POINTS)
+        self._labels = xlabel, ylabel + (f" (means of {self._block} bins)" if self._block > 1 else "")
+        self._pieces: list[list[Array]] = []
+
+    def add(self, times: Array | range, data: Array, fits: Sequence[Array]) -> None:
+        """Add the next piece of the series, with its estimate and perhaps the two ends of a band."""
+        end = len(data) // self._block * self._block
+        means = [series[:end].reshape(-1, self._block).mean(axis=1, dtype=float) for series in (data, *fits)]
+        self._pieces.append([np.array(times[: end : self._block]), *means])
 
     def draw(self, axes: Any) -> None:
-        from haarlr import plot
+        times, data, fit, *band = map(np.concatenate, zip(*self._pieces, strict=True))
+        plot.estimate(data, fit, times=times, ax=axes)
+        if band:
+            axes.fill_between(times, *band, alpha=0.3, linewidth=0, zorder=1.5, label="band", rasterized=True)
+            axes.legend()
+        set_labels(axes, *self._labels)
 
-        plot.estimate(self.data, self.fit, times=self.times, ax=axes)
-        xlabel, ylabel = (label.encode(errors="replace").decode() for label in self.labels)
-        axes.set_xlabel(xlabel, parse_math=False)
-        axes.set_ylabel(ylabel, parse_math=False)
+
+def set_labels(axes: Any, xlabel: str, ylabel: str) -> None:
+    """Label the axes with text from a file, which may be undecoded or look like a formula."""
+    for set_label, label in (axes.set_xlabel, xlabel), (axes.set_ylabel, ylabel):
+        set_label("".join(c if c.isprintable() else "?" for c in label[:200]), parse_math=False)
 
 
 @contextmanager
-def canvas(destination: str) -> Iterator[Any]:
-    """Yield matplotlib axes, and save them to `destination` if the block succeeds."""
+def canvas(destination: str | None) -> Iterator[Any]:
+    """Yield matplotlib axes, and save them to `destination` if the block succeeds. Without one, yield None."""
+    if destination is None:
+        yield None
+        return
     figure = require("matplotlib.figure", "plot").Figure(figsize=(10, 4), layout="constrained")
-    ending = PurePath(destination).suffix.lower()
-    if ending not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
+    if PurePath(destination).suffix.lower() not in (".png", ".pdf", ".svg", ".jpg", ".jpeg"):
         raise ValueError(f"{destination}: the name of a plot ends in .png, .pdf, .svg or .jpg")
-    with staged(destination, ending) as scratch:
+    with staged(destination) as scratch:
         yield figure.add_subplot()
         figure.savefig(scratch, dpi=150)

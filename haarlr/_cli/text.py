@@ -3,56 +3,107 @@
 import codecs
 import gzip
 import io
+import os
 import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TextIO
 
 BOM = "\ufeff"
+_HEAD = 2**16  # bytes by which a file is recognized
 _MARKED = {  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16
     BOM.encode(name): name for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 }
-_NOT_TEXT = {
-    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"): "this is a workbook or an archive; save the table as CSV",
-    (b"\x93NUMPY",): "this is a NumPy array; give --format npy",
-    (b"\x26\xfc\x8f\x88",): "this is a bigWig file; give --format bigwig",
-}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+class Source(ExitStack):
+    """A file or standard input, gzipped or not. It is opened once and on first use, since it may be a pipe."""
+
+    def __init__(self, name: str, encoding: str | None = None) -> None:
+        super().__init__()
+        self.name, self._declared = name, encoding
+
+    def __str__(self) -> str:
+        return "standard input" if self.name == "-" else self.name
+
+    @cached_property
+    def _raw(self) -> Any:
+        return sys.stdin.buffer if self.name == "-" else self.enter_context(open(self.name, "rb", _HEAD))
+
+    @cached_property
+    def _unzipped(self) -> Any:
+        if self._raw.peek(2).startswith(b"\x1f\x8b"):
+            return self.enter_context(io.BufferedReader(gzip.GzipFile(fileobj=self._raw), _HEAD))
+        return self._raw
+
+    @property
+    def size(self) -> int | None:
+        """The bytes in a regular file."""
+        return os.path.getsize(self.name) if self.name != "-" and os.path.isfile(self.name) else None
+
+    @property
+    def position(self) -> int:
+        """The bytes of a regular file that have been read."""
+        return self._raw.tell() if self.size else 0
+
+    @cached_property
+    def head(self) -> bytes:
+        with _unzipping():
+            return self._unzipped.peek(_HEAD)
+
+    @cached_property
+    def encoding(self) -> str:
+        for mark, name in _MARKED.items():
+            if self.head.startswith(mark):
+                return name
+        if self.head.startswith(_WORKBOOKS):
+            raise ValueError("this is a workbook or an archive; save the table as CSV")
+        if not self._declared and b"\0" in self.head[:4]:
+            raise ValueError("this is binary data, or UTF-16 without a mark (then give --encoding utf-16-le)")
+        return codecs.lookup(self._declared or "utf-8").name
+
+    @property
+    def opening(self) -> str:
+        """The start of the file, decoded by its byte-order mark, or else with a character for each byte."""
+        encoding = next((name for mark, name in _MARKED.items() if self.head.startswith(mark)), "latin-1")
+        return self.head.decode(encoding, "replace").lstrip(BOM)
+
+    @contextmanager
+    def reading(self) -> Iterator[TextIO]:
+        """Yield the text, with its line ends and its byte-order mark.
+
+        Without a mark or a declared encoding, bytes that are not UTF-8 are carried along undecoded. Digits and
+        separators are the same in every code page, so there is no need to guess one.
+        """
+        text = io.TextIOWrapper(self._unzipped, self.encoding, "surrogateescape", newline="")
+        try:
+            with _unzipping():
+                yield text
+        except UnicodeError as error:
+            raise ValueError(f"the text is not valid {self.encoding}; name its --encoding") from error
+        finally:
+            text.detach()
 
 
 @contextmanager
-def reading(source: str, encoding: str | None) -> Iterator[TextIO]:
-    """Open a file or standard input as text, gzipped or not, keeping line ends and the byte-order mark.
-
-    Without a mark or an `encoding`, bytes that are not UTF-8 are carried along undecoded. Digits and
-    separators are the same in every code page, so there is no need to guess one.
-    """
-    with ExitStack() as stack:
-        binary: Any = sys.stdin.buffer if source == "-" else stack.enter_context(open(source, "rb"))
-        if binary.peek(2).startswith(b"\x1f\x8b"):
-            binary = stack.enter_context(gzip.open(binary))
-        try:
-            encoding = _encoding(binary.peek(8)[:8], encoding)
-            text = io.TextIOWrapper(binary, encoding, "surrogateescape", newline="")
-            stack.callback(text.detach)
-            yield text
-        except UnicodeError as error:
-            raise ValueError(f"the text is not valid {encoding}; name its --encoding") from error
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise ValueError(f"the gzip data is damaged: {error}") from error
+def _unzipping() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise ValueError(f"the gzip data is damaged: {error}") from error
 
 
-def _encoding(head: bytes, declared: str | None) -> str:
-    for mark, name in _MARKED.items():
-        if head.startswith(mark):
-            return name
-    for signatures, advice in _NOT_TEXT.items():
-        if head.startswith(signatures):
-            raise ValueError(advice)
-    if not declared and b"\0" in head[:4]:
-        raise ValueError("this is binary data, or UTF-16 without a mark (then give --encoding utf-16-le)")
-    return codecs.lookup(declared or "utf-8").name
+@contextmanager
+def blaming(source: Source) -> Iterator[None]:
+    """Put the name of a file before any complaint about its content."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{source}: {error}") from error
 
 
 def writing(path: Path, encoding: str = "utf-8") -> TextIO:

@@ -13,7 +13,8 @@ from cli_support import COUNTS, run, smooth, table
 from numpy.testing import assert_allclose, assert_array_equal
 
 import haarlr
-from haarlr._cli import arrays, methods, terminal
+from haarlr._cli import methods, terminal
+from haarlr._cli.formats import npy
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
 
@@ -79,7 +80,7 @@ def test_help_and_version():
 
 @pytest.mark.parametrize(("dtype", "axis"), [("i2", -1), (">f4", 0), ("f8", 1)])
 def test_arrays_in_place_and_in_steps(tmp_path, monkeypatch, dtype, axis):
-    monkeypatch.setattr(arrays, "_SAMPLES_A_STEP", 200)
+    monkeypatch.setattr(npy, "_SAMPLES_A_STEP", 200)
     counts = np.random.default_rng(0).poisson(np.arange(1, 17), (5, 6, 16)).astype(dtype, order="F")
     path = tmp_path / "counts.npy"
     np.save(path, counts)
@@ -108,7 +109,7 @@ def test_arrays_of_other_things_are_refused(tmp_path, content):
     [(KeyboardInterrupt, 130, "interrupted"), (MemoryError, 1, "out of memory")],
 )
 def test_a_failure_leaves_the_output_whole(tmp_path, monkeypatch, failure, status, message):
-    def fail(values, out):
+    def fail(values, out, **_):
         out[:] = 0
         raise failure
 
@@ -176,7 +177,7 @@ def test_progress_shows_only_on_a_terminal(monkeypatch):
     monkeypatch.setattr(terminal, "QUIET_SECONDS", 1e-9)
     command = partial(run, "smooth", "-", stdin=table())
     assert command().stderr == ""
-    monkeypatch.setitem(methods._FUNCTIONS, "lrh", lambda values: values * shown.wait(60))
+    monkeypatch.setitem(methods._FUNCTIONS, "lrh", lambda values, **_: values * shown.wait(60))
     assert_array_equal(command(stderr=Terminal()).estimates(), COUNTS)
 
 

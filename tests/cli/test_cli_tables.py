@@ -5,8 +5,6 @@ import gzip
 import numpy as np
 import pytest
 from cli_support import COUNTS, real_data, run, smooth, table
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import haarlr
@@ -152,24 +150,19 @@ def test_earthquakes():
     assert_allclose(run("smooth", path).estimates(), haarlr.smooth(counts), rtol=1e-9)
 
 
-PIECES = [
-    *',,;\t"\n\n\r .-e\0\ufeffé²',
-    "\n",
-    "count",
-    "sep=",
-    "1",
-    "25",
-    "1.250",
-    "NA",
-    "1e308",
-    "chr1\t0\t9\t",
-]
-CONTENT = st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=30).map("".join).map(str.encode)
-OPTIONS = ["", "", "--column 2", "--exposure 1", "--header-line 2", "--decimal ,", "--format bedgraph"]
+def test_a_huge_cell_names_the_limit():
+    for cell in "x" * 200_000, '"' + "x" * 200_000 + '"':
+        assert "line 3: a cell is over the limit of 131,072" in smooth(f"id,count\na,1\n{cell},2\n").error
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(st.sampled_from([b"", b"", b"count\n1\n", b"\xff\xfe", b"\x1f\x8b"]), CONTENT, st.sampled_from(OPTIONS))
-def test_any_bytes_give_a_result_or_one_line(start, content, options):
-    result = smooth(start + content, *options.split())
-    assert result.lines if result.status == 0 else result.error
+def test_several_columns_and_digits():
+    content = table("a,b,c", "{count},x,{i}")
+    lines = smooth(content, "--column", "c", "--column", "a", "--digits", 3).lines
+    assert lines[0] == "a,b,c,c_smoothed,a_smoothed"
+    for position, counts in (3, range(1, 11)), (4, COUNTS):
+        assert [line.split(",")[position] for line in lines[1:]] == [f"{x:.3g}" for x in haarlr.smooth(counts)]
+
+
+def test_a_new_name_is_never_a_formula():
+    lines = smooth('=a,"b,c"\n1,2\n', "--column", "=a", "--column", "b,c").lines
+    assert lines[0] == """=a,"b,c",'=a_smoothed,"b,c_smoothed\""""

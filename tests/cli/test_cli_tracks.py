@@ -1,26 +1,14 @@
-"""bedGraph and bigWig."""
+"""bedGraph and wig, and what all tracks share."""
 
-import sys
+import gzip
+from itertools import pairwise
 
 import numpy as np
 import pytest
-from cli_support import real_data, run, smooth
-from numpy.testing import assert_allclose
+from cli_support import CHR2, TRACK, bases, bedgraph, capped, real_data, run, smooth, smooth_track
+from numpy.testing import assert_allclose, assert_array_equal
 
 import haarlr
-
-TRACK = "chr2\t3\t10\t2\nchr2\t17\t18\t40\nchr2\t18\t32\t1\nchr1\t0\t8\t5\n"
-CHR2 = np.repeat([0, 2, 0, 40, 1], [3, 7, 7, 1, 14])
-
-
-def smooth_track(content, *options):
-    return smooth(content, "--format", "bedgraph", *options)
-
-
-def bases(lines, name="chr2"):
-    rows = np.array([line.split()[1:] for line in lines if line.split()[0] == name], float)
-    assert np.array_equal(rows[1:, 0], rows[:-1, 1])
-    return np.repeat(rows[:, 2], (rows[:, 1] - rows[:, 0]).astype(int))
 
 
 @pytest.mark.parametrize("size", [1, 2, 4, 32])
@@ -78,34 +66,132 @@ def test_bad_tracks_are_refused(content, message):
     assert message in smooth_track(content).error
 
 
-def test_bigwig_is_read_to_the_end_of_the_chromosome_and_written(tmp_path):
-    pybigtools = pytest.importorskip("pybigtools")
-    path = tmp_path / "reads.bw"
-    records = [("chr2", 3, 10, 2.0), ("chr2", 17, 18, 40.0), ("chr2", 18, 32, 1.0)]
-    pybigtools.open(str(path), "w").write({"chr2": 50}, iter(records))
-    expected = haarlr.smooth(np.pad(CHR2, (0, 18)))
-    assert_allclose(bases(run("smooth", path).lines), expected, rtol=1e-6)
-    assert run("smooth", path, "-o", path).status == 0
-    with open(path, "rb") as file:
-        written = [f"chr2 {start} {end} {value}" for start, end, value in pybigtools.open(file).records("chr2")]
-    assert_allclose(bases(written), expected, rtol=1e-6)
+def test_a_minus_strand_track_keeps_its_sign():
+    negated = "".join(f"{line.rpartition(chr(9))[0]} -{line.split()[3]}\n" for line in TRACK.splitlines())
+    assert_allclose(bases(smooth_track(negated).lines), -haarlr.smooth(CHR2), rtol=1e-6)
+    assert smooth_track("c 0 4 0\nd 0 4 -2\n").lines == ["c\t0\t4\t0", "d\t0\t4\t-2"]
+    assert "line 2: -2 is negative" in smooth_track("c 0 4 1\nd 0 4 -2\n").error
 
 
-def test_bigwig_failures_leave_the_file_whole(tmp_path):
-    pytest.importorskip("pybigtools")
-    path = tmp_path / "out.bigWig"
-    assert smooth_track(TRACK, "-o", path).status == 0
-    before = path.read_bytes()
-    assert "line 5" in smooth_track(TRACK + "chr3 0 1 -1\n", "-o", path).error
-    assert path.read_bytes() == before
-    assert run("smooth", path).lines[-1] == "chr1\t0\t8\t5"
-    path.write_bytes(before[:100])
-    assert "not a bigWig file" in run("smooth", path).error
+@pytest.mark.parametrize("digits", [1, 2, 3, 15])
+def test_digits_round_and_merge(digits):
+    counts = np.random.default_rng(0).poisson(np.geomspace(0.5, 3000, 2000))
+    lines = smooth_track(bedgraph(counts), "--digits", digits).lines
+    assert_array_equal(bases(lines, "c"), [float(f"{value:.{digits}g}") for value in haarlr.smooth(counts)])
+    assert all(one.split()[3] != other.split()[3] for one, other in pairwise(lines))
 
 
-def test_bigwig_without_its_library_gives_the_install_command(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pybigtools", None)
-    assert 'pip install ".[bigwig]"' in smooth_track(TRACK, "-o", tmp_path / "out.bw").error
+@pytest.mark.parametrize(("scale", "factor"), [("2.5", 2.5), ("-1", -1), ("cpm", 1e6 / (CHR2.sum() + 40))])
+def test_scale_applies_after_smoothing(scale, factor):
+    assert_allclose(bases(smooth_track(TRACK, "--scale", scale).lines), factor * haarlr.smooth(CHR2), rtol=1e-6)
+
+
+@pytest.mark.parametrize("region", ["chr2:6-19", "chr2:5:19"])
+def test_a_region_is_smoothed_in_whole_bins_and_cut(region):
+    lines = smooth_track(TRACK, "--region", region, "--bin-size", 2).lines
+    assert (lines[0].split()[:2], lines[-1].split()[::2]) == (["chr2", "5"], ["chr2", "19"])
+    expected = haarlr.smooth(CHR2[4:20].reshape(-1, 2).sum(axis=1)).repeat(2)[1:-1] / 2
+    assert_allclose(bases(lines), expected, rtol=1e-6)
+
+
+def test_a_region_may_be_a_chromosome_and_must_exist():
+    assert smooth_track(TRACK, "--region", "chr1").lines == ["chr1\t0\t8\t5"]
+    assert "no chromosome '1'; the first are chr2, chr1" in smooth_track(TRACK, "--region", "1").error
+    assert "after the end of chr1" in smooth_track(TRACK, "--region", "chr1:1,000-2,000").error
+
+
+def test_chromosomes_run_to_their_given_sizes(tmp_path):
+    sizes = tmp_path / "genome.fai"
+    sizes.write_text("chr1\t8\t6\t60\t61\nchr2\t50\t20\t60\t61\nchr3\t9\t80\t60\t61\n")
+    lines = smooth_track(TRACK, "--chrom-sizes", sizes).lines
+    assert_allclose(bases(lines), haarlr.smooth(np.pad(CHR2, (0, 18))), rtol=1e-6)
+    assert "line 5: chr3 has only 9 bases" in smooth_track(TRACK + "chr3 0 10 1\n", "--chrom-sizes", sizes).error
+    assert "line 5: 4 is not in --chrom-sizes" in smooth_track(TRACK + "4 0 1 1\n", "--chrom-sizes", sizes).error
+    sizes.write_text("chr1 8\nchr2\n")
+    assert "genome.fai: line 2: expected 'chromosome length'" in smooth_track(TRACK, "--chrom-sizes", sizes).error
+
+
+@pytest.mark.parametrize("options", [{}, {"statistic": "fisz"}])
+def test_parts_give_the_whole(small_steps, options):
+    random = np.random.default_rng(0)
+    counts = random.poisson(np.repeat([5, 0, 0, 40, 2], 300)).astype(float)
+    counts[[20, 1000, 1001]] = np.nan
+    content = "".join(random.permutation(bedgraph(counts, size=3).splitlines(keepends=True))) + "c 4500 4501 2\n"
+    lines = smooth_track(content, "--bin-size", 3, "--max-level", 4, "--method", options.get("statistic", "lrh")).lines
+    exposure = np.append(np.ones(1500), 1 / 3)
+    expected = haarlr.smooth(np.append(3 * counts, 2), exposure=exposure, max_level=4, nan_policy="omit", **options)
+    assert_allclose(bases(lines, "c"), expected.repeat(3)[:-2] / 3, rtol=1e-6, atol=1e-12)
+    assert all(one.split()[3] != other.split()[3] for one, other in pairwise(lines))
+
+
+def test_faults_are_found_across_steps(small_steps):
+    content = bedgraph(np.arange(400))
+    assert "line 401 overlaps line 8" in smooth_track(content + "c 7 8 1\n").error
+    assert "line 402: c appears again" in smooth_track(content + "d 0 1 1\nc 500 501 1\n").error
+    assert "line 401 is over the limit" in smooth_track(content + "c" * 1000).error
+
+
+def test_a_whole_chromosome_runs_in_flat_memory(tmp_path):
+    (tmp_path / "far.bg").write_text("c 0 1 4096\nc 248000000 248000001 4096\n")
+    command = ["smooth", str(tmp_path / "far.bg"), "--max-level", "12", "--threads", "1"]
+    rows = np.array([line.split()[1:] for line in capped(f"main({command})", megabytes=300).splitlines()], float)
+    assert rows[-1, 1] == 248_000_001
+    assert_allclose((rows[:, 1] - rows[:, 0]) @ rows[:, 2], 8192, rtol=1e-3)
+
+
+WIG = """track type=wiggle_0 name="a b"
+fixedStep chrom=chr2 start=4 step=1
+2
+2
+fixedStep  chrom=chr2 start=6 step=1 span=1
+# a remark
+2.0
+2
+2
+2
+2
+variableStep chrom=chr2
+18 40
+fixedStep chrom=chr1 start=1 step=4 span=4
+5
+5
+variableStep chrom=chr2 span=3
+19\t1
+22\t1
+chr2 24 32 1
+"""
+
+
+@pytest.mark.parametrize("name", ["signal.wig", "signal.txt", "signal.wig.gz"])
+def test_wig_equals_its_bedgraph(tmp_path, name):
+    (tmp_path / name).write_bytes(gzip.compress(WIG.encode()) if name.endswith(".gz") else WIG.encode("utf-8-sig"))
+    assert run("smooth", tmp_path / name).lines == smooth(WIG).lines == smooth_track(TRACK).lines
+
+
+def test_a_wig_section_goes_on_across_steps(small_steps):
+    counts = np.random.default_rng(0).poisson(9, 600)
+    content = "fixedStep chrom=c start=1 step=2\n" + "".join(f"{count}\n" for count in counts)
+    assert smooth(content).lines == smooth_track(bedgraph(np.stack([counts, 0 * counts]).T.ravel()[:-1])).lines
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("4\n", "line 1: expected a fixedStep"),
+        ("fixedStep chrom=c start=0\n4\n", "line 1: expected 'variableStep"),
+        ("fixedStep start=1\n4\n", "line 1: expected 'variableStep"),
+        ("fixedStep chrom=c start=1\n4\n5 6\n", "line 3: expected"),
+        ("variableStep chrom=c\n0 1\n", "line 2: an interval needs"),
+        ("variableStep chrom=c span=5\n1 1\n3 1\n", "line 3 overlaps line 2"),
+        ("variableStep chrom=track\n1 1\n", "cannot hold the chromosome name 'track'"),
+    ],
+)
+def test_bad_wig_is_refused(content, message):
+    assert message in smooth(content, "--format", "wig").error
+
+
+def test_an_output_named_for_a_format_that_is_only_read_is_pointed_out(tmp_path):
+    assert "written as bedgraph, not as wig" in smooth(WIG, "-o", tmp_path / "out.wig").stderr
 
 
 @pytest.mark.parametrize("name", ["chipseq_rep1.bedgraph", "chipseq_rep2.bedgraph"])

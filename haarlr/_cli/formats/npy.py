@@ -2,43 +2,49 @@
 
 import errno
 import os
-from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from numpy.lib.format import open_memmap
 
-from .methods import Smoother
-from .picture import Picture
-from .terminal import progress
+from ..job import Format, Job
+from ..picture import Picture
+from ..terminal import progress
 
 _SAMPLES_A_STEP = 2**22
 
 
-def smooth_array(options: Namespace, smoother: Smoother, scratch: Path) -> Picture:
-    data = _load(options.input)
-    axis = -1 if options.axis is None else options.axis
+def _run(job: Job) -> Picture:
+    data = _load(job.source.name)
+    axis = -1 if job.options.axis is None else job.options.axis
     if not -data.ndim <= axis < data.ndim:
         raise ValueError(f"--axis {axis} is out of range for an array of shape {data.shape}")
     axis %= data.ndim
-    fit = open_memmap(scratch, "w+", np.float32 if data.dtype.char == "f" else np.float64, data.shape)
-    _reserve(scratch)
+    dtype = np.float32 if data.dtype.char == "f" else np.float64
+    fits = [open_memmap(path, "w+", dtype, data.shape) for path in job.paths]
+    for path in job.paths:
+        _reserve(path)
 
     if data.ndim == 1:
-        with progress():
-            smoother(data, partial(_place, 0, 0), out=fit)
+        with progress("smoothing"):
+            job.method(data, partial(_place, 0, 0), out=fits)
     else:
         batch = 1 if axis == 0 else 0
         step = max(_SAMPLES_A_STEP * data.shape[batch] // data.size, 1)
-        with progress(data.size, " samples") as bar:
+        with progress("smoothing", data.size, " samples") as advance:
             for start in range(0, data.shape[batch], step):
                 part = (slice(None),) * batch + (slice(start, start + step),)
-                smoother(data[part], partial(_place, batch, start), axis=axis, out=fit[part])
-                bar.update(data[part].size)
-    fit.flush()
+                job.method(data[part], partial(_place, batch, start), axis=axis, out=[fit[part] for fit in fits])
+                advance(data[part].size)
+    job.method.report("")
+    for fit in fits:
+        fit.flush()
+
     first = tuple(slice(None) if other == axis else 0 for other in range(data.ndim))
-    return Picture(data[first], fit[first], "index", "value" if data.ndim == 1 else "first series")
+    picture = Picture(data.shape[axis], "index", "value" if data.ndim == 1 else "first series")
+    picture.add(range(data.shape[axis]), data[first], [fit[first] for fit in fits])
+    return picture
 
 
 def _load(path: str) -> np.ndarray:
@@ -66,3 +72,14 @@ def _reserve(path: Path) -> None:
 
 def _place(batch: int, start: int, index: tuple[int, ...]) -> str:
     return f"index {[i + start * (axis == batch) for axis, i in enumerate(index)]}"
+
+
+FORMAT = Format(
+    name="npy",
+    suffixes=(".npy",),
+    options=frozenset({"axis"}),
+    run=_run,
+    written_as=("npy",),
+    signature="\x93NUMPY",
+    is_mapped=True,
+)

@@ -1,0 +1,1 @@
+"""Tables: finding the data in a file, and laying its rows out as series."""
