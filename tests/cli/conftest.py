@@ -9,7 +9,7 @@ def small_steps(monkeypatch):
         "tracks.store._RECORDS_A_PIECE": 16,
         "tracks.smoothing._WINDOW": 64,
         "tracks.runs._BINS_A_STEP": 50,
-        "formats.bam._BYTES_A_STEP": 1000,
+        "formats.bam._BLOCKS_A_STEP": 1,
         "formats.bigwig.reading._INTERVALS_A_STEP": 100,
         "formats.bigwig.writing._INTERVALS_A_STEP": 500,
         "formats.bigwig.writing._ITEMS_A_BLOCK": 16,

@@ -1,5 +1,7 @@
 """bigWig, against two other implementations."""
 
+from argparse import Namespace
+
 import numpy as np
 import pytest
 from cli_support import CHR2, TRACK, bases, bedgraph, run, smooth_track
@@ -82,7 +84,7 @@ def test_bases_without_an_estimate_are_left_out(tmp_path):
 def test_more_contigs_than_sixteen_bits_can_count(tmp_path):
     pybigwig, path = pytest.importorskip("pyBigWig"), tmp_path / "contigs.bw"
     lengths = {f"contig{i}": 10 + i for i in range(65_540)}
-    with FORMATS["bigwig"].track_writer(path, lengths, None) as write:
+    with FORMATS["bigwig"].track_writer(path, lengths, Namespace(threads=2)) as write:
         for i in range(0, 65_540, 65_539):
             write(f"contig{i}", np.array([0, 10 + i]), np.array([i + 1.0]))
     with pybigwig.open(str(path)) as file:

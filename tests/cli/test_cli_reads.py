@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from cli_support import bases, real_data, run, smooth
+from cli_support import bases, bedgraph, real_data, run, smooth, smooth_track
 from numpy.testing import assert_allclose
 
 import haarlr
@@ -107,8 +107,36 @@ def test_alignments_and_their_filters(tmp_path, suffix):
     assert "no read passes" in run("smooth", path, "--min-mapq", 61).error
 
 
+def cut_anywhere(path, size):
+    """Write a BAM file again in blocks that end within records, as Picard's do."""
+    content = gzip.decompress(path.read_bytes())
+    with pytest.importorskip("pysam").BGZFile(str(path), "wb") as file:
+        for start in range(0, len(content), size):
+            file.write(content[start : start + size])
+            file.flush()
+
+
+def test_any_number_of_threads_gives_the_same_file(tmp_path):
+    path = write_alignments(tmp_path, ".bam", copies=30)
+    cut_anywhere(path, 50)
+    assert counted(run("smooth", path, *RAW, "--threads", 3)) == sorted(ALL * 30)
+    content = bedgraph(np.random.default_rng(0).poisson(50, 20_000))
+    for threads in 1, 3:
+        assert smooth_track(content, *RAW, "--threads", threads, "-o", tmp_path / f"{threads}.bw").status == 0
+    assert (tmp_path / "1.bw").read_bytes() == (tmp_path / "3.bw").read_bytes()
+
+
+def test_a_damaged_block_is_refused(tmp_path):
+    path = write_alignments(tmp_path, ".bam", copies=30)
+    content = bytearray(path.read_bytes())
+    content[-34] ^= 1  # in the checksum of the last block with data
+    path.write_bytes(content)
+    assert "an alignment is damaged" in run("smooth", path).error
+
+
 def test_records_across_steps_and_through_an_index(tmp_path, small_steps):
     path = write_alignments(tmp_path, ".bam", copies=30)
+    cut_anywhere(path, 1000)
     assert counted(run("smooth", path, *RAW)) == sorted(ALL * 30)
     pytest.importorskip("pysam").index(str(path))
     assert counted(run("smooth", path, *RAW, "--region", "d")) == ALL[5:] * 30

@@ -2,10 +2,12 @@
 
 import os
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any
+from itertools import islice
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -13,12 +15,13 @@ from ..._core.extras import require
 from ..._kernels.tracks.alignments import Picker
 from ..job import Format, Job
 from ..terminal import progress
+from ..threads import in_threads
 from ..tracks.reads import add_reads
 from ..tracks.smoothing import OPTIONS, WRITTEN_AS, smooth_reads
 from ..tracks.store import Track
 
-_BYTES_A_STEP = 2**22
-_READS_A_STEP = _BYTES_A_STEP // 32  # no record is that short
+_LARGEST_BLOCK, _BLOCKS_A_STEP = 2**16, 2**7
+_READS_A_STEP = _BLOCKS_A_STEP * _LARGEST_BLOCK // 32  # no record is that short
 # Flag, chromosome, position, quality and CIGAR. Without the sequence, htslib never looks for a CRAM's reference,
 # which it would otherwise try to download.
 _ONLY_POSITIONS = b"required_fields=0x3e"
@@ -47,31 +50,37 @@ def _batches(job: Job, file: Any, picker: Picker, only: str | None) -> Iterator[
         if only and file.has_index():
             yield from iter(partial(picker.from_objects, file.fetch(only)), 0)
         elif file.is_bam and file.compression == "BGZF" and job.source.size:
-            yield from _from_records(os.path.abspath(job.source.name), file.tell(), picker)
+            yield from _from_records(job, file.tell(), picker)
         else:
             yield from iter(partial(picker.from_objects, file), 0)
 
 
-def _from_records(path: str, start: int, picker: Picker) -> Iterator[int]:
-    blocks, data = require("pysam", "bam").BGZFile(path), bytearray()
-    with _closing(blocks):
-        blocks.seek(start)
-        while more := blocks.read(_BYTES_A_STEP):
-            data += more
-            count, used = picker.from_records(data)
+def _from_records(job: Job, start: int, picker: Picker) -> Iterator[int]:
+    """Read BAM's blocks here, which takes no object for each read. `start` is a block's offset and one within it."""
+    data, (offset, used) = bytearray(), divmod(start, _LARGEST_BLOCK)
+    with open(job.source.name, "rb") as file, in_threads(_inflated, job.options.threads) as inflate:
+        file.seek(offset)
+        while blocks := list(islice(_blocks(file), _BLOCKS_A_STEP)):
+            for block in inflate(blocks):
+                data += block
             del data[:used]
+            count, used = picker.from_records(data)
             yield count
-    if data:
+    if len(data) > used:
         raise ValueError("the last record is not whole")
 
 
-@contextmanager
-def _closing(file: Any) -> Iterator[None]:
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # closing repeats a failure to read
-            file.close()
+def _blocks(file: BinaryIO) -> Iterator[bytes]:
+    """Yield BGZF blocks: gzip members whose header ends with their size less one."""
+    while header := file.read(18):
+        yield header + file.read(max(int.from_bytes(header[16:], "little") + 1 - len(header), 0))
+
+
+def _inflated(block: bytes) -> bytes:
+    data = (stream := zlib.decompressobj(wbits=31)).decompress(block, _LARGEST_BLOCK + 1)
+    if not stream.eof:
+        raise ValueError("a block is not whole")
+    return data
 
 
 @contextmanager
@@ -88,8 +97,11 @@ def _opened(job: Job) -> Iterator[Any]:
                 reference_filename=reference and os.path.abspath(reference),
                 format_options=[_ONLY_POSITIONS],
             )
-        with _closing(file):
+        try:
             yield file
+        finally:
+            with suppress(OSError):  # closing repeats a failure to read
+                file.close()
     finally:
         pysam.set_verbosity(verbosity)
 
@@ -98,7 +110,7 @@ def _opened(job: Job) -> Iterator[Any]:
 def _failing_as(problem: str) -> Iterator[None]:
     try:
         yield
-    except (OSError, ValueError, NotImplementedError) as error:
+    except (OSError, ValueError, NotImplementedError, zlib.error) as error:
         raise ValueError(f"{problem} ({error}); check it with samtools quickcheck") from error
 
 

@@ -6,6 +6,7 @@ import zlib
 from argparse import Namespace
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import IO
@@ -14,6 +15,7 @@ import numpy as np
 
 from ...._core.checks import Array
 from ...job import WriteRuns
+from ...threads import Codec, in_threads
 from . import structures as parts
 
 _INTERVALS_A_STEP = 2**17
@@ -27,7 +29,8 @@ _MERGING = dict(end=np.maximum, least=np.minimum, most=np.maximum, bases=np.add,
 def writer(path: Path, lengths: Mapping[str, int], options: Namespace) -> Iterator[WriteRuns]:
     with ExitStack() as stack:
         spools = [stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for _ in range(_ZOOM_LEVELS)]
-        file = _File(stack.enter_context(open(path, "wb")), spools, lengths)
+        compress = stack.enter_context(in_threads(partial(zlib.compress, level=_COMPRESSION), options.threads))
+        file = _File(stack.enter_context(open(path, "wb")), spools, lengths, compress)
         yield file.add
         file.finish()
 
@@ -42,14 +45,14 @@ def _packed(part: np.dtype, **fields: object) -> bytes:
 class _Blocks:
     """Compressed blocks, one after another, and their index."""
 
-    def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.items = file, 0
+    def __init__(self, file: IO[bytes], compress: Codec) -> None:
+        self.file, self.items, self._compress = file, 0, compress
         self._leaves = [np.empty(0, parts.INDEX_LEAF)]
 
-    def add(self, blocks: Iterator[bytes], bounds: Array, summaries: Mapping[str, Array] | Array) -> None:
+    def add(self, blocks: list[bytes], bounds: Array, summaries: Mapping[str, Array] | Array) -> None:
         """Add blocks, of which the i-th holds the summaries from bounds[i] to bounds[i + 1]."""
         leaves, offset = np.empty(len(bounds) - 1, parts.INDEX_LEAF), self.file.tell()
-        leaves["size"] = [self.file.write(zlib.compress(block, _COMPRESSION)) for block in blocks]
+        leaves["size"] = list(map(self.file.write, self._compress(blocks)))
         leaves["offset"] = offset + np.cumsum(leaves["size"]) - leaves["size"]
         leaves["first"], leaves["start"] = summaries["chromosome"][bounds[:-1]], summaries["start"][bounds[:-1]]
         leaves["last"], leaves["end"] = summaries["chromosome"][bounds[1:] - 1], summaries["end"][bounds[1:] - 1]
@@ -97,13 +100,15 @@ def _zoomed(summaries: dict[str, Array], reduction: int) -> dict[str, Array]:
 
 
 class _File:
-    def __init__(self, file: IO[bytes], spools: Sequence[IO[bytes]], lengths: Mapping[str, int]) -> None:
+    def __init__(
+        self, file: IO[bytes], spools: Sequence[IO[bytes]], lengths: Mapping[str, int], compress: Codec
+    ) -> None:
         for name in lengths:
             if not name.isprintable() or not 0 < len(name.encode()) < 256:
                 raise ValueError(f"bigWig cannot hold the name {name[:60]!r}; rename it, or write bedGraph")
         self._file, self._lengths = file, lengths
         self._numbers = {name: number for number, name in enumerate(lengths)}
-        self._data, self._zooms = _Blocks(file), list(map(_Blocks, spools))
+        self._data, self._zooms = _Blocks(file, compress), [_Blocks(spool, compress) for spool in spools]
         self._reductions: list[int] = []
         self._totals: list[list[float]] = []
         self._pending: list[list[Array]] = []
@@ -156,7 +161,7 @@ class _File:
                 for name, column in summaries.items():
                     records[name] = column
             bounds = np.append(np.arange(0, len(records), _ITEMS_A_BLOCK), len(records))
-            blocks.add((records[low:high].tobytes() for low, high in pairwise(bounds)), bounds, records)
+            blocks.add([records[low:high].tobytes() for low, high in pairwise(bounds)], bounds, records)
 
     def _write_sections(self, summaries: dict[str, Array]) -> None:
         chromosomes = summaries["chromosome"]
@@ -170,7 +175,7 @@ class _File:
         headers["chromosome"], headers["count"] = chromosomes[is_first], np.diff(bounds)
         headers["start"], headers["end"] = items["start"][is_first], items["end"][bounds[1:] - 1]
         spans = zip(headers, pairwise(bounds.tolist()), strict=True)
-        blocks = (header.tobytes() + items[low:high].tobytes() for header, (low, high) in spans)
+        blocks = [header.tobytes() + items[low:high].tobytes() for header, (low, high) in spans]
         self._data.add(blocks, bounds, summaries)
 
     def finish(self) -> None:
