@@ -17,7 +17,12 @@ _HEAD = 2**16  # bytes by which a file is recognized
 _MARKED = {  # UTF-32 comes first, as its little-endian mark starts with that of UTF-16
     BOM.encode(name): name for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_NOT_TEXT = {
+    "a workbook or an archive": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
+    "a FITS file": (b"SIMPLE  = ",),
+    "an HDF5 file": (b"\x89HDF",),
+    "a Parquet or Arrow file": (b"PAR1\x15", b"ARROW1\0"),
+}
 
 
 class Source(ExitStack):
@@ -60,8 +65,9 @@ class Source(ExitStack):
         for mark, name in _MARKED.items():
             if self.head.startswith(mark):
                 return name
-        if self.head.startswith(_WORKBOOKS):
-            raise ValueError("this is a workbook or an archive; save the table as CSV")
+        for kind, starts in _NOT_TEXT.items():
+            if self.head.startswith(starts):
+                raise ValueError(f"this is {kind}; save the table as CSV")
         if not self._declared and b"\0" in self.head[:4]:
             raise ValueError("this is binary data, or UTF-16 without a mark (then give --encoding utf-16-le)")
         return codecs.lookup(self._declared or "utf-8").name
