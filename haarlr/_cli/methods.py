@@ -138,7 +138,7 @@ class Estimate(Method):
 
     def fit_noise(self, sample: Array) -> None:
         if self._family is None:
-            period = self._period(sample.shape[-1])
+            period = min(self._options.period or 1, sample.shape[-1])
             self._family = haarlr.fit_noise(sample, period=period, pool=True, nan_policy="omit")
             self._found.append(self._family)
         elif self._finds_noise:
@@ -187,6 +187,8 @@ class Smooth(Method):
         refuse_unused(options, METHODS, self._name, "--method")
         families = {name: taken for name, taken in FAMILIES.items() if name != "auto"}
         refuse_unused(options, families, options.family or "poisson", "--family")
+        if options.family == "binomial" and options.exposure:
+            raise UsageError("smooth takes one number of --trials; for a column of them, use haarlr estimate")
         super().__init__(options)
         self.lowest = -math.inf if self._name == "smash-gaussian" else 0
         self.margin = self._local_level and 1 << self._local_level

@@ -60,6 +60,7 @@ def test_trials_that_differ_by_row():
     assert_allclose(found["estimate"], 0.9, atol=0.04)
     assert found["upper"].max() <= 1
     assert "line 402, column count: 3 is more than the trials" in estimate(content + "2,3\n", *options).error
+    assert "use haarlr estimate" in smooth(content, *options[:4]).error
 
 
 def test_negative_values_need_a_sigma():
@@ -123,6 +124,14 @@ def test_a_genome_has_one_noise():
     assert result.stderr.count("\n") == 1
     assert "--gain 0.05" in result.stderr
     assert_allclose(bases(result.lines, "short"), haarlr.estimate([0, 0, 2, 0], family="poisson").mean / 20, rtol=1e-5)
+
+
+def test_a_regions_noise_is_fitted_within_it(monkeypatch):
+    monkeypatch.setattr("haarlr._cli.tracks.bins._LONGEST_WHOLE", 100)
+    monkeypatch.setattr("haarlr._cli.tracks.bins._SAMPLE", 2048)
+    content = bedgraph(np.concatenate([POISSON / 20, np.tile(POISSON, 10), POISSON / 4]))
+    assert "--gain 0.05" in estimate(content, *TRACK, "--region", "c:1-600").stderr
+    assert "--gain 0.25" in estimate(content, *TRACK, "--region", "c:6601-7200").stderr
 
 
 @pytest.mark.parametrize("period", [1, 3])

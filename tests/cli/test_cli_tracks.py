@@ -29,6 +29,20 @@ def test_binned_values_are_not_summed_again():
     assert_allclose(bases(lines, "c"), haarlr.smooth([3, 3, 9, 0, 50]).repeat(10), rtol=1e-6)
 
 
+def test_a_binned_track_is_pointed_out():
+    counts = np.random.default_rng(0).poisson(9, 100)
+    content = bedgraph(counts, size=50) + "c 5000 5003 9\n" + bedgraph(counts, "d", size=50)
+    assert "give --bin-size 50, with --per-bin" in smooth_track(content).stderr
+    assert smooth_track(content, "--bin-size", 50, "--per-bin").stderr == ""
+    assert "--bin-size" not in smooth_track("".join(f"c {50 * i} {50 * i + 1} 1\n" for i in range(100))).stderr
+
+
+def test_a_chromosome_of_many_bins_is_pointed_out(monkeypatch):
+    monkeypatch.setattr("haarlr._cli.tracks.smoothing._MANY_BINS", 31)
+    assert "chr2 has 32 bins" in smooth_track(TRACK).stderr
+    assert "bins" not in smooth_track(TRACK, "--max-level", 3).stderr
+
+
 def test_trim_starts_at_the_bin_of_the_first_interval():
     lines = smooth_track(TRACK, "--trim", "--bin-size", 2).lines
     assert lines[0].startswith("chr2\t2\t")

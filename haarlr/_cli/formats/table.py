@@ -81,11 +81,11 @@ class _Result:
         self.fits = list(map(arrangement.gather, fits))
 
         name = self._layout.name(column)
+        if not job.options.cumulative and job.method.lowest == 0:
+            advice.about_totals(name, values, arrangement)
         job.method.report(f"column {name}: ")
         if (gaps := np.flatnonzero(np.isnan(arrangement.gather(self._counts)))).size:
             say("note", f"estimated {gaps.size} gap(s), the first on line {self._layout.line(gaps[0])}, column {name}")
-        if not job.options.cumulative and job.method.lowest == 0:
-            advice.about_totals(name, values, arrangement)
 
     def _place(self, bins: Array, index: tuple[int, ...]) -> str:
         return self._layout.place(self._arrangement.row(bins[index]), self._column)

@@ -11,7 +11,9 @@ from ..methods import Method
 from .genome import Region
 from .store import LARGEST, LONGEST, Track
 
-_TILE, _TILES = 2**10, 2**8  # the sample to which the noise is fitted
+_SAMPLE = 2**18  # bins to which the noise is fitted
+_TILE, _CYCLES_A_TILE = 2**10, 2**5  # the least that a piece of the sample holds
+_LONGEST_WHOLE = 2**22  # bins of a lone series that is its own sample
 
 
 class Series(NamedTuple):
@@ -67,26 +69,28 @@ class Bins:
         return self.sign * self.track.total / (self.size if self._is_binned else 1)
 
     def counts(self, series: Series, low: int, high: int) -> tuple[Array, Array | None]:
-        """Return the counts in the bins from `low` to `high`, and the bases in each if the last is short."""
+        """Return the counts in the bins from `low` to `high`, and their exposure if the last is short."""
         start, stop = series.start + low * self.size, min(series.start + high * self.size, series.end)
         counts, exposure = self.track.sums(series.name, start, stop, self.size), None
         last = (stop - start - 1) % self.size + 1
         if last < self.size and self._weighs_short_bin and not self._is_binned:
-            exposure = np.full(len(counts), self.size, np.min_scalar_type(self.size))  # whole sums are the quickest
-            exposure[-1] = last
+            exposure = np.ones(len(counts))
+            exposure[-1] = last / self.size
         else:
             counts[-1] /= last / self.size
         if self._is_binned:
             counts /= self.size
         return np.abs(counts, out=counts) if self.sign < 0 else counts, exposure
 
-    def sample(self) -> Array:
+    def sample(self, period: int) -> Array:
         """Return rows of whole bins, padded with NaN: all the series if they are small, or else tiles with data."""
         length = max(map(self.count, self.series))
         tiles = [(series, 0) for series in self.series]
-        if length * len(tiles) > _TILE * _TILES:
-            length, named = min(length, _TILE), {series.name: series for series in self.series}
-            found = ((named[name], base) for name, base in self.track.spread(_TILES))
+        if length * len(tiles) > (_SAMPLE if len(tiles) > 1 else _LONGEST_WHOLE):
+            length = min(length, max(_TILE, _CYCLES_A_TILE * period))
+            named = {series.name: series for series in self.series}
+            bounds = min(series.start for series in self.series), max(series.end for series in self.series)
+            found = ((named[name], base) for name, base in self.track.spread(-(-_SAMPLE // length), *bounds))
             starts = ((series, (base - series.start) // self.size // length * length) for series, base in found)
             tiles = [(series, low) for series, low in dict.fromkeys(starts) if 0 <= low < self.count(series)]
         sample = np.full((max(len(tiles), 1), length), np.nan)

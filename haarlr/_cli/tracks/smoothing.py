@@ -19,6 +19,8 @@ OPTIONS = frozenset({"bin_size", "per_bin", "trim", "chrom_sizes", "region", "sc
 WRITTEN_AS = ("bedgraph", "bigwig")
 
 _WINDOW = 2**20  # bins that a local method takes at once, besides its margins
+_MANY_BINS = 2**26
+_FEWEST_ON_A_GRID = 64  # intervals; fewer may have been typed in round numbers
 
 Reader = Callable[[Job, Track], None]
 
@@ -45,7 +47,8 @@ def _run(read: Reader, job: Job, *, has_reads: bool) -> Picture:
         if not has_reads:
             track.refuse_overlaps()
         bins = Bins(track, options, job.method, has_reads=has_reads)
-        job.method.fit_noise(bins.sample())
+        _advise(bins, job.method, has_reads=has_reads)
+        job.method.fit_noise(bins.sample(getattr(options, "period", None) or 1))
 
         assert job.target.track_writer
         writers = [outputs.enter_context(job.target.track_writer(path, bins.lengths, options)) for path in job.paths]
@@ -54,6 +57,17 @@ def _run(read: Reader, job: Job, *, has_reads: bool) -> Picture:
     if job.target.is_mapped and not track.lengths:
         say("warning", "each chromosome ends where its data does, so samples will not match; give --chrom-sizes")
     return picture
+
+
+def _advise(bins: Bins, method: Method, *, has_reads: bool) -> None:
+    """Warn, before the long part of the work, of bins that seem too small."""
+    grid, longest = bins.track.grid, max(bins.series, key=bins.count)
+    if not has_reads and grid > bins.size and bins.track.count >= _FEWEST_ON_A_GRID:
+        advice = f"give --bin-size {grid}, with --per-bin if its values are counts a bin"
+        say("warning", f"the track is in bins of {grid} bases, whose noise will be taken for signal; {advice}")
+    if method.margin is None and bins.count(longest) > _MANY_BINS:
+        advice = "it needs less with a larger --bin-size, or with --max-level"
+        say("note", f"{longest.name} has {bins.count(longest):,} bins, which take gigabytes of memory; {advice}")
 
 
 def _smooth(bins: Bins, job: Job, writers: list[WriteRuns]) -> Picture:
@@ -97,8 +111,6 @@ def _windows(bins: Bins, series: Series, method: Method) -> Iterator[tuple[int, 
         else:
             place = partial(_place, series.name, series.start + low * bins.size, bins.size)
             fits = method(counts, place, exposure=exposure, whole_length=length)
-            for fit in fits if exposure is not None else []:
-                fit *= bins.size  # from a rate a base to a count a bin
         kept = slice(start - low, start - low + step)
         yield start, counts[kept], [fit[kept] for fit in fits]
 

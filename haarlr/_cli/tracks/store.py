@@ -30,10 +30,12 @@ class Track:
         self.lengths = dict(sizes)  # where they are known
         self.only = only  # the one chromosome to keep, if there is one
         self.total = 0.0  # over all bases, kept or not
+        self.count = 0  # of the intervals that are kept
+        self.grid = 0  # the greatest common divisor of their edges, apart from each chromosome's end
         self.extremes: list[tuple[float, str]] = []  # the values that may be refused, with their places
         self._has_sizes = bool(sizes)
         self._numbers: dict[str, int] = {}
-        self._spool, self._stored = spool, 0
+        self._spool = spool
         self._batches = [np.empty(0, _PIECE)]
 
     def number(self, name: str, length: int | None = None) -> int:
@@ -104,15 +106,18 @@ class Track:
             order = np.argsort(keys, kind="stable")
             chromosomes, records = chromosomes[order], records.take(order)
         is_first = np.diff(chromosomes, prepend=-1) != 0
+        if self.grid != 1:
+            edges = np.append(records["start"], records["end"][:-1][~is_first[1:]])
+            self.grid = int(np.gcd.reduce(edges, initial=self.grid))
         is_first[::_RECORDS_A_PIECE] = True
         firsts = np.flatnonzero(is_first)
         pieces = np.empty(len(firsts), _PIECE)
         pieces["chromosome"], pieces["start"] = chromosomes[firsts], records["start"][firsts]
-        pieces["offset"], pieces["count"] = self._stored + firsts, np.diff(firsts, append=len(records))
+        pieces["offset"], pieces["count"] = self.count + firsts, np.diff(firsts, append=len(records))
         pieces["end"] = np.maximum.reduceat(records["end"], firsts)
         self._batches.append(pieces)
         self._spool.write(records.data)
-        self._stored += len(records)
+        self.count += len(records)
 
     @cached_property
     def _pieces(self) -> dict[str, Array]:
@@ -150,11 +155,15 @@ class Track:
             add_to_bins(records["start"], records["end"], records["value"], sums, origin=start, stop=stop, size=size)
         return sums
 
-    def spread(self, count: int) -> Iterator[tuple[str, int]]:
-        """Yield the chromosomes and starts of `count` intervals, taken evenly from all of them."""
-        if not self._pieces:
+    def spread(self, count: int, start: int, end: int) -> Iterator[tuple[str, int]]:
+        """Yield the chromosomes and starts of `count` intervals, taken evenly from those in a range of bases."""
+        pieces = np.concatenate([self._batches[0], *self._pieces.values()])
+        pieces = pieces[(pieces["start"] < end) & (pieces["end"] > start)]
+        for i in np.flatnonzero((pieces["start"] < start) | (pieces["end"] > end)):
+            low, high = np.searchsorted(next(self._load(pieces[i : i + 1]))["start"], [start, end])
+            pieces["offset"][i], pieces["count"][i] = pieces["offset"][i] + low, high - low
+        if not pieces["count"].any():
             return
-        pieces = np.concatenate(list(self._pieces.values()))
         passed = np.cumsum(pieces["count"])
         ranks = (2 * np.arange(count) + 1) * passed[-1] // (2 * count)
         index = np.searchsorted(passed, ranks, side="right")
