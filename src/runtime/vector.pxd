@@ -1,5 +1,5 @@
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint32_t
 
 
 cdef extern from "vector/loops.h" nogil:
@@ -36,6 +36,7 @@ cdef extern from "vector/loops.h" nogil:
     ctypedef struct Prefix:
         double* memory
         double** parts
+        int32_t* whole
         int count
         ptrdiff_t n
         bint mirrored
@@ -52,7 +53,14 @@ cdef extern from "vector/loops.h" nogil:
         double* totals
         double* lows
         double* highs
+        double* areas
         double* blocks
+
+    ctypedef struct Sums:
+        double* values
+        double* errors
+
+    void add_exactly(Sums sums, ptrdiff_t i, double term)
 
     ctypedef struct Moments:
         double* mean
@@ -137,11 +145,15 @@ cdef extern from "vector/loops.h" nogil:
         void (*block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, double*) noexcept nogil
         void (*clear_strip)(double*) noexcept nogil
         double (*move)(const double*, double, double*, double*) noexcept nogil
-        double (*move_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, const double*, double, double*,
-                                  double*) noexcept nogil
+        void (*add_block_sums)(const Prefix*, ptrdiff_t, ptrdiff_t, const signed char*, double, double*,
+                               ptrdiff_t) noexcept nogil
         Range (*wander)(const double*, const double*) noexcept nogil
         void (*judge)(const Rule*, const Strips*, const Strips*, ptrdiff_t, ptrdiff_t, unsigned char*,
                       ptrdiff_t) noexcept nogil
+        void (*count_halves)(const unsigned char*, const unsigned char*, ptrdiff_t, signed char*,
+                             ptrdiff_t) noexcept nogil
+        void (*add_block_totals)(const Strips*, const signed char*, ptrdiff_t, ptrdiff_t, double, Sums,
+                                 ptrdiff_t) noexcept nogil
         void (*level32)(const Rule*, const float*, ptrdiff_t, ptrdiff_t, float, uint32_t*) noexcept nogil
         void (*extend_sums)(float*, ptrdiff_t, ptrdiff_t, int) noexcept nogil
         void (*second_differences)(const float*, ptrdiff_t, double, double*, ptrdiff_t) noexcept nogil

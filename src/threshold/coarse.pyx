@@ -6,7 +6,7 @@ covers. If K is 1 for a comparison that is kept and 0 for one that is dropped, a
     u = 2⁻ʲ w m,        w = (K as a left half + K as a right half) / 2 − K between its own halves,
 
 where the top blocks count as kept halves. So w is 0 wherever the levels around a block are all kept or all dropped,
-which on most data leaves about two levels at each position.
+which leaves about two levels at each position of a smooth signal, and about seven among sharp peaks.
 
 Positions are taken a strip at a time. Strips of comparisons that `screening` cannot settle count as dropped in w;
 they are then made one by one, and add their details to u. A block of k strips adds u to the change in the estimates
@@ -14,6 +14,10 @@ at its own strip, and takes it off again k strips on. Blocks' sums come from `pr
 
 The estimate is the running sum of the changes, started afresh in each tile from the strips' totals. Those are kept to
 twice the precision, so that a huge term leaves no trace once it is taken off.
+
+Details are costly, so each is made once and spread to the strips that it changes. So are means, when they need a
+division by sizes. Plain means are only differences of prefix sums, and their totals follow from the table of strips.
+Each tile gathers those for itself when it is read, which saves a pass over memory for each level.
 """
 
 from libc.stdint cimport uint64_t
@@ -21,45 +25,34 @@ from libc.string cimport memcpy, memset
 
 from haarlr._kernels.runtime.threads cimport allocate, for_each, pieces, power_of_two, release, stopped
 from haarlr._kernels.runtime.vector cimport (
-    ALL_DROPPED, ALL_KEPT, STRIP, STRIP_LEVELS, SOME_KEPT, TILE_STRIPS, Blocks, Details, Rule, loops,
+    ALL_KEPT, SOME_KEPT, STRIP, STRIP_LEVELS, TILE_STRIPS, Blocks, Details, add_exactly, loops,
 )
 from haarlr._kernels.threshold.levels cimport rule_at
-from haarlr._kernels.threshold.screening cimport Line, judge_level, line_of, release_line
+from haarlr._kernels.threshold.screening cimport double_blocks, judge_level, line_of, release_line
 
 cdef enum:
     # A level only joins strips that are a multiple of k apart. With the strips set out in k columns, a task is a
-    # piece of a band of columns. It writes to its own strips alone.
-    COLUMNS = 32
-    PIECE_STRIPS = 1024
+    # piece of a band of columns. It writes to its own strips alone. Levels with so few columns that they make one band
+    # share their pieces, and take each in turn while it is in the cache.
+    NARROW_LEVELS = 6
+    COLUMNS = 1 << (NARROW_LEVELS - 1)
+    PIECE_STRIPS = 512
     TILE = TILE_STRIPS * STRIP
 
-cdef uint64_t EIGHT_TIMES = 0x0101010101010101
 
-
-cdef struct Level:
-    const Line* line
+cdef struct Job:
     const Coarse* coarse
-    Py_ssize_t k                    # the strips in a block
-    Rule rule                       # for the comparisons between the blocks
-    const unsigned char* above      # the outcomes on those
-    const unsigned char* within     # and on those between each block's halves
-    double per_bin                  # 1 over the bins in a block
+    const Level* levels
+    int count
     Py_ssize_t bands
-    Py_ssize_t steps                # of k strips, in a piece
-    Sum* openings                   # for each band of columns, the sum of its pieces' openings
 
 
 cdef struct Piece:
+    const Coarse* coarse
     const Level* level
     Py_ssize_t first_strip
     Py_ssize_t stop_strip
     double* scratch
-    Sum opening                 # what its blocks add to the estimate at the bin before the first
-
-
-cdef struct Targets:
-    double* gaining
-    double* losing
 
 
 cdef enum:
@@ -67,20 +60,13 @@ cdef enum:
     LEFT, RIGHT, LEFT_SIZES, RIGHT_SIZES, LEFT_DETAILS, RIGHT_DETAILS, DISCARDED, ALSO_DISCARDED, SCRATCH_STRIPS
 
 
-cdef inline void add(Sum* total, double term, double error) noexcept nogil:
-    """Knuth's two-sum."""
-    cdef double value = total.value + term, taken = value - total.value
-    total.error += (total.value - (value - taken)) + (term - taken) + error
-    total.value = value
-
-
 cdef inline double* changes_at(const Coarse* coarse, Py_ssize_t strip) noexcept nogil:
     """A strip is cleared when it is first needed, which saves a pass over memory."""
     cdef Py_ssize_t past = strip - (coarse.count - TILE_STRIPS)
     cdef double* changes = coarse.changes + strip * STRIP if past < 0 else coarse.last_changes + past * STRIP
-    if not coarse.cleared[strip]:
+    if not coarse.touched[strip]:
         loops.clear_strip(changes)
-        coarse.cleared[strip] = True
+        coarse.touched[strip] = True
     return changes
 
 
@@ -88,46 +74,33 @@ cdef inline bint owns(const Piece* piece, Py_ssize_t strip) noexcept nogil:
     return piece.first_strip <= strip < piece.stop_strip
 
 
-cdef inline Targets targets_for(const Piece* piece, Py_ssize_t strip) noexcept nogil:
-    """Where to add u for the blocks that start in a strip, and where to take it off again."""
+cdef inline void spread(Piece* piece, Py_ssize_t strip, const double* values, double weight) noexcept nogil:
+    """Add u = weight · values for the blocks that start in a strip, and take it off again where they end. The first
+    piece also keeps the totals of the blocks that start before the series."""
+    cdef const Coarse* coarse = piece.coarse
     cdef Py_ssize_t end = strip + piece.level.k
-    cdef Targets targets = Targets(piece.scratch + DISCARDED * STRIP, piece.scratch + ALSO_DISCARDED * STRIP)
-    if owns(piece, strip):
-        targets.gaining = changes_at(piece.level.coarse, strip)
+    cdef double* gaining = changes_at(coarse, strip) if owns(piece, strip) else piece.scratch + DISCARDED * STRIP
+    cdef double* losing = changes_at(coarse, end) if owns(piece, end) else piece.scratch + DISCARDED * STRIP
+    cdef double total = loops.move(values, weight, gaining, losing)
+    if owns(piece, strip) or (piece.first_strip == 0 and strip < 0 <= end):
+        add_exactly(coarse.totals, strip + 1, total)
     if owns(piece, end):
-        targets.losing = changes_at(piece.level.coarse, end)
-    return targets
+        add_exactly(coarse.totals, end + 1, -total)
 
 
-cdef inline void record(Piece* piece, Py_ssize_t strip, double total) noexcept nogil:
-    """Do the same with u's total over the strip."""
-    cdef Py_ssize_t end = strip + piece.level.k
-    if owns(piece, strip):
-        add(piece.level.coarse.totals + strip + 1, total, 0)
-    if owns(piece, end):
-        add(piece.level.coarse.totals + end + 1, -total, 0)
-    if strip < 0 <= end and piece.first_strip == 0:
-        add(&piece.opening, total, 0)
-
-
-cdef inline void spread_means(Piece* piece, Py_ssize_t strip, double w) noexcept nogil:
-    cdef const Line* line = piece.level.line
-    cdef Py_ssize_t start = line.offset + strip * STRIP, width = piece.level.k * STRIP
-    cdef double weight = w * piece.level.per_bin * (1 if line.sized else piece.level.per_bin)
-    cdef double* sizes = piece.scratch if line.sized else NULL
-    cdef Targets to = targets_for(piece, strip)
-    if line.sized:
-        loops.block_sums(&line.sizes.prefix, start, width, sizes)
-    record(piece, strip, loops.move_block_sums(&line.values.prefix, start, width, sizes, weight, to.gaining, to.losing))
-
-
-cdef inline void spread(Piece* piece, Py_ssize_t strip, const double* details, double sign) noexcept nogil:
-    cdef Targets to = targets_for(piece, strip)
-    record(piece, strip, loops.move(details, sign, to.gaining, to.losing))
+cdef void spread_means(Piece* piece, Py_ssize_t strip) noexcept nogil:
+    cdef const Line* line = &piece.coarse.line
+    cdef Py_ssize_t start = line.offset + strip * STRIP, k = piece.level.k
+    cdef double* means = piece.scratch + LEFT * STRIP
+    cdef double* sizes = piece.scratch + LEFT_SIZES * STRIP
+    loops.block_sums(&line.values.prefix, start, k * STRIP, means)
+    loops.block_sums(&line.sizes.prefix, start, k * STRIP, sizes)
+    loops.rates(means, sizes, 1, means, STRIP)
+    spread(piece, strip, means, piece.level.halves[strip] * piece.level.weight)
 
 
 cdef void spread_details(Piece* piece, Py_ssize_t strip) noexcept nogil:
-    cdef const Line* line = piece.level.line
+    cdef const Line* line = &piece.coarse.line
     cdef Py_ssize_t side, start = line.offset + strip * STRIP, width = piece.level.k * STRIP
     cdef double* scratch = piece.scratch
     cdef double* sizes = scratch + LEFT_SIZES * STRIP if line.sized else NULL
@@ -144,101 +117,132 @@ cdef void spread_details(Piece* piece, Py_ssize_t strip) noexcept nogil:
         spread(piece, strip + piece.level.k, details.rights, -1)
 
 
-cdef inline bint are_quiet(const Level* level, Py_ssize_t strip) noexcept nogil:
-    """Whether eight strips of blocks have nothing to add, because all around them is dropped, or all is kept."""
-    cdef uint64_t as_left, as_right, within
-    memcpy(&as_left, level.above + strip, 8)
-    memcpy(&as_right, level.above + strip - level.k, 8)
-    memcpy(&within, level.within + strip, 8)
-    return as_left == as_right == within and (within == ALL_DROPPED * EIGHT_TIMES or within == ALL_KEPT * EIGHT_TIMES)
-
-
-cdef inline void spread_strip(Piece* piece, Py_ssize_t strip) noexcept nogil:
-    cdef const Level* level = piece.level
-    cdef int halves = ((level.above[strip] == ALL_KEPT) + (level.above[strip - level.k] == ALL_KEPT)
-                       - 2 * (level.within[strip] == ALL_KEPT))
-    if level.above[strip] == SOME_KEPT:
-        spread_details(piece, strip)
-    if halves and strip >= piece.first_strip - level.k:
-        spread_means(piece, strip, 0.5 * halves)
-
-
 cdef void spread_piece(void* context, Py_ssize_t index, double* scratch, Call* call) noexcept nogil:
-    """A piece starts two steps early, at the first comparisons that reach it."""
-    cdef const Level* level = <Level*> context
-    cdef Py_ssize_t k = level.k, band = index % level.bands, first_strip = index // level.bands * level.steps * k
-    cdef Piece piece = Piece(level, first_strip, min(first_strip + level.steps * k, level.line.count), scratch,
-                             Sum(0, 0))
-    cdef Py_ssize_t strip, group, start = first_strip - 2 * k + band * COLUMNS
+    """A piece starts two steps of k early, at the first comparisons that reach it."""
+    cdef const Job* job = <Job*> context
+    cdef const Line* line = &job.coarse.line
+    cdef Py_ssize_t strip, start, k, length = job.bands * PIECE_STRIPS, first_strip = index // job.bands * length
+    cdef Piece piece = Piece(job.coarse, NULL, first_strip, min(first_strip + length, line.count), scratch)
+    cdef int number
     loops.clear_strip(scratch + DISCARDED * STRIP)
-    loops.clear_strip(scratch + ALSO_DISCARDED * STRIP)
-    while start < piece.stop_strip:
-        for group in range(start, min(start + COLUMNS, piece.stop_strip), 8):
-            for strip in range(group, group if are_quiet(level, group) else min(group + 8, piece.stop_strip)):
-                spread_strip(&piece, strip)
-        start += max(k, <Py_ssize_t> COLUMNS)
-    if first_strip == 0:
-        add(level.openings + band, piece.opening.value, piece.opening.error)
+    for number in range(job.count):
+        piece.level, k = job.levels + number, job.levels[number].k
+        start = first_strip - 2 * k + index % job.bands * COLUMNS
+        while start < piece.stop_strip:
+            for strip in range(start, min(start + COLUMNS, piece.stop_strip)):
+                if piece.level.outcomes[strip] == SOME_KEPT:
+                    spread_details(&piece, strip)
+                if line.sized and strip >= first_strip - k and piece.level.halves[strip]:
+                    spread_means(&piece, strip)
+            start += job.bands * COLUMNS
 
 
-cdef void spread_levels(const Policy* policy, const Line* line, const Coarse* coarse, Call* call) noexcept nogil:
-    """From blocks of one strip up to the top blocks, which have `reach` strips."""
-    cdef Py_ssize_t band, bands = pieces(line.reach, COLUMNS)
-    cdef Py_ssize_t margin = 3 * line.reach, spacing = margin + line.count + 8
-    cdef Sum* openings = <Sum*> allocate(call, 2 * bands + pieces(2 * spacing, 8))
-    if openings == NULL:
-        return
-    cdef unsigned char* above = <unsigned char*> (openings + bands) + margin
-    cdef unsigned char* within = above + spacing
-    cdef Level level
-    cdef Py_ssize_t columns, k = 1
-    cdef int number = STRIP_LEVELS
-    memset(openings, 0, bands * sizeof(Sum))
-    memset(above - margin, ALL_DROPPED, 2 * spacing)
-    while k <= line.reach and not stopped(call):
-        columns = min(k, <Py_ssize_t> COLUMNS)
-        level = Level(line, coarse, k, rule_at(policy, number + 1), above, within, 1.0 / (k * STRIP), k // columns,
-                      PIECE_STRIPS // columns, openings)
+cdef void spread_levels(const Coarse* coarse, Call* call) noexcept nogil:
+    cdef Job job = Job(coarse, &coarse.levels[0], min(coarse.level_count, <int> NARROW_LEVELS), 1)
+    while job.levels < coarse.levels + coarse.level_count:
+        for_each(call, job.bands * pieces(coarse.line.count, job.bands * PIECE_STRIPS),
+                 20.0 * job.count * min(coarse.line.count // job.bands + 2 * COLUMNS, <Py_ssize_t> PIECE_STRIPS),
+                 SCRATCH_STRIPS * STRIP, spread_piece, &job)
+        job = Job(coarse, job.levels + job.count, 1, 2 * job.bands)
+
+
+cdef void total_piece(void* context, Py_ssize_t index, double* scratch, Call* call) noexcept nogil:
+    """The totals of the plain means that `gather_means` will add, for a run of strips."""
+    cdef const Coarse* coarse = (<Job*> context).coarse
+    cdef const Level* level = (<Job*> context).levels
+    cdef Py_ssize_t side, start, k = level.k, stop = min((index + 1) * PIECE_STRIPS - k, coarse.line.count)
+    for side in range(2):  # the blocks that start in these strips, and those that end there
+        start = max(index * PIECE_STRIPS - k, (side - 1) * k)
+        loops.add_block_totals(&coarse.line.values.strips, level.halves, start - side * k, k,
+                               (1 - 2 * side) * level.weight,
+                               Sums(coarse.totals.values + start + 1, coarse.totals.errors + start + 1), stop - start)
+
+
+cdef void judge_levels(const Policy* policy, Coarse* coarse, unsigned char* rows, Call* call) noexcept nogil:
+    """Fill in the levels, from blocks of one strip up to the top blocks. Each takes two of the rows, which are zero."""
+    cdef const Line* line = &coarse.line
+    cdef const unsigned char* within = rows + 1  # as yet all dropped
+    cdef Level* level
+    cdef Job job = Job(coarse, NULL, 1, 1)
+    cdef Py_ssize_t number, k
+    rows += 1 + coarse.count
+    for number in range(coarse.level_count):
+        job.levels = level = coarse.levels + number
+        k = level.k = power_of_two(number)
+        level.rule = rule_at(policy, STRIP_LEVELS + number + 1)
+        level.weight = 0.5 / (k * STRIP) / (1 if line.sized else k * STRIP)
+        level.outcomes, level.halves = rows + 2 * k, <signed char*> rows + 3 * k + coarse.count
+        rows += 3 * k + 2 * coarse.count
         if k < line.reach:
-            judge_level(line, level.rule, k, above, call)
+            judge_level(line, level.rule, k, level.outcomes, call)
         else:
-            memset(above - margin, ALL_KEPT, spacing)
-        for_each(call, level.bands * pieces(line.count, k * level.steps),
-                 20.0 * columns * min(pieces(line.count, k) + 2, level.steps), SCRATCH_STRIPS * STRIP,
-                 spread_piece, &level)
-        above, within, k, number = within, above, 2 * k, number + 1
-    for band in range(bands):
-        add(coarse.totals, openings[band].value, openings[band].error)
-    release(openings)
+            memset(level.outcomes - 2 * k, ALL_KEPT, 2 * k + line.count)
+        loops.count_halves(level.outcomes - k, within - k, k, level.halves - k, line.count + k)
+        if not line.sized:
+            for_each(call, pieces(line.count + k, PIECE_STRIPS), 3.0 * PIECE_STRIPS, 0, total_piece, &job)
+        if k < line.reach:
+            double_blocks(line, k)
+        within = level.outcomes
 
 
 cdef Coarse smooth_coarse(const Policy* policy, int levels, const Counts* counts, Py_ssize_t start, Py_ssize_t stop,
                           double* changes, Call* call) noexcept nogil:
     """Levels STRIP_LEVELS + 1 to `levels`, for the bins from `start` to `stop`. `changes` is a double for each of
-    those to keep the changes in, or NULL. Check `stopped` before using the result, and release its memory either
-    way."""
-    cdef Line line = line_of(counts, start, stop, power_of_two(levels - STRIP_LEVELS), call)
-    cdef Py_ssize_t strip, tiles = pieces(stop - start, TILE), strips = tiles * TILE_STRIPS
-    cdef Py_ssize_t own = (tiles if changes == NULL else 1) * TILE, kept = 2 * (strips + 1) + pieces(strips, 8)
-    cdef double* memory = allocate(call, own + kept)
-    cdef Coarse coarse = Coarse(strips, changes, NULL, NULL, NULL, memory)
-    if not stopped(call):
-        memset(memory + own, 0, kept * sizeof(double))
-        coarse.changes = memory if changes == NULL else changes
-        coarse.last_changes, coarse.totals = memory + own - TILE, <Sum*> (memory + own)
-        coarse.cleared = <unsigned char*> (coarse.totals + strips + 1)
-        spread_levels(policy, &line, &coarse, call)
-        for strip in range(strips):
-            add(coarse.totals + strip + 1, coarse.totals[strip].value, coarse.totals[strip].error)
-    release_line(&line)
+    those to keep the changes in, or NULL. Check `stopped` before using the result, and release it either way."""
+    cdef Py_ssize_t reach = power_of_two(levels - STRIP_LEVELS), tiles = pieces(stop - start, TILE)
+    cdef Py_ssize_t strip, strips = tiles * TILE_STRIPS, sums = reach + strips + 1
+    cdef Py_ssize_t own = (tiles if changes == NULL else 1) * TILE
+    cdef Coarse coarse
+    coarse.line = line_of(counts, start, stop, reach, call)
+    coarse.count, coarse.level_count = strips, levels - STRIP_LEVELS + 1
+    cdef Py_ssize_t flags = (2 * coarse.level_count + 2) * strips + 6 * reach
+    coarse.memory = allocate(call, own + 2 * sums)
+    coarse.touched = <unsigned char*> allocate(call, pieces(flags, 8))
+    if stopped(call):
+        return coarse
+    memset(coarse.memory + own, 0, 2 * sums * sizeof(double))
+    memset(coarse.touched, 0, flags)
+    coarse.changes, coarse.last_changes = coarse.memory if changes == NULL else changes, coarse.memory + own - TILE
+    coarse.totals = Sums(coarse.memory + own + reach, coarse.memory + own + sums + reach)
+    judge_levels(policy, &coarse, coarse.touched + strips, call)
+    spread_levels(&coarse, call)
+    for strip in range(-reach, strips):
+        add_exactly(coarse.totals, strip + 1, coarse.totals.values[strip])
+        coarse.totals.errors[strip + 1] += coarse.totals.errors[strip]
     return coarse
 
 
-cdef const double* read_coarse(const Coarse* coarse, Py_ssize_t tile, double* scratch) noexcept nogil:
+cdef void release_coarse(const Coarse* coarse) noexcept nogil:
+    release_line(&coarse.line)
+    release(coarse.memory)
+    release(coarse.touched)
+
+
+cdef void gather_means(const Coarse* coarse, Py_ssize_t first, double* changes) noexcept nogil:
+    """Add what the plain means change in the tile that starts at strip `first`."""
+    cdef const Line* line = &coarse.line
+    cdef const Level* level
+    cdef Py_ssize_t number, side, strips = min(line.count - first, <Py_ssize_t> TILE_STRIPS)
+    cdef uint64_t any_halves
+    for number in range(coarse.level_count):
+        level = coarse.levels + number
+        for side in range(2):  # the blocks that start here, and those that end here
+            memcpy(&any_halves, level.halves + first - side * level.k, TILE_STRIPS)
+            if any_halves:
+                loops.add_block_sums(&line.values.prefix, line.offset + first * STRIP, (1 - 2 * side) * level.k * STRIP,
+                                     level.halves + first - side * level.k, level.weight, changes, strips)
+
+
+cdef double* read_coarse(const Coarse* coarse, Py_ssize_t tile, double* scratch) noexcept nogil:
     """A tile's estimate. It takes two tiles and two strips of scratch."""
-    cdef Py_ssize_t strip, first = tile * TILE_STRIPS
-    cdef double before = coarse.totals[first].value + coarse.totals[first].error
-    for strip in range(first + 1, first + TILE_STRIPS):
-        changes_at(coarse, strip)
-    scratch[TILE] = loops.scan(changes_at(coarse, first), 0, before, scratch + TILE + STRIP, scratch, TILE)
+    cdef Py_ssize_t i, first = tile * TILE_STRIPS
+    cdef double before = coarse.totals.values[first] + coarse.totals.errors[first]
+    for i in range(TILE_STRIPS):
+        if coarse.touched[first + i]:
+            memcpy(scratch + i * STRIP, changes_at(coarse, first + i), STRIP * sizeof(double))
+        else:
+            loops.clear_strip(scratch + i * STRIP)
+    if not coarse.line.sized:
+        gather_means(coarse, first, scratch)
+    scratch[TILE] = loops.scan(scratch, 0, before, scratch + TILE + STRIP, scratch, TILE)
     return scratch + 1

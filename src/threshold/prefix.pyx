@@ -5,14 +5,17 @@ peeled into parts: the first is the value rounded to a quantum of 2⁻⁵⁰ of 
 for what is left, and so on until the total is held to rounding and even the smallest value to eleven digits. Each part
 has its own prefix sums. Two parts are usually enough. The limit of four reaches below 1e-30 of the largest value.
 
+Reading the sums is bound by memory, so those of whole counts are kept in 32 bits if they fit.
+
 The sums run a strip past each end, so that a strip that starts within the series can be read in one piece.
 """
 
 from libc.math cimport INFINITY, frexp, ldexp
+from libc.stdint cimport int32_t
 
 from haarlr._kernels.runtime.series cimport Run, view_counts
 from haarlr._kernels.runtime.threads cimport allocate, for_each, padded, pieces, release, stopped
-from haarlr._kernels.runtime.vector cimport MOST_PARTS, STRIP, Peeled, loops
+from haarlr._kernels.runtime.vector cimport MOST_PARTS, STRIP, TYPE_INT32, Peeled, loops
 
 cdef enum:
     TILE = 1024
@@ -20,6 +23,7 @@ cdef enum:
 
 cdef double QUANTA = ldexp(1, 50)  # in the total; the extended line holds several totals
 cdef double FEWEST_QUANTA = ldexp(1, 36)  # in a value that is rounded
+cdef double LARGEST_WHOLE = ldexp(1, 30)  # of the total; a mirrored block holds it twice
 
 
 cdef struct Job:
@@ -56,6 +60,10 @@ cdef void scan_tile(void* context, Py_ssize_t index, double* scratch, Call* call
     cdef const Job* job = <Job*> context
     cdef const double* values = read_tile(job, index, 0, scratch)
     cdef int part
+    if job.prefix.whole != NULL:
+        loops.scan(values, 0, job.totals[index].taken, scratch + 2 * SPACING, scratch, TILE)
+        loops.store(scratch, <char*> (job.prefix.whole - STRIP + index * TILE), sizeof(int32_t), TYPE_INT32, TILE)
+        return
     for part in range(job.prefix.count):
         if part:
             loops.peel(values, job.rounders[part - 1], scratch, TILE)
@@ -87,10 +95,11 @@ cdef void check_tile(void* context, Py_ssize_t index, double* scratch, Call* cal
             job.too_coarse = True
 
 
-cdef void find_parts(Job* job, Call* call) noexcept nogil:
-    """The first try, with a quantum of 1, is all that whole counts need."""
+cdef bint find_parts(Job* job, Call* call) noexcept nogil:
+    """The first try, with a quantum of 1, is all that whole counts need. Returns whether they fit 32 bits."""
     cdef Peeled overall = try_part(job, QUANTA - 1, call)
     cdef double total = overall.taken + overall.left
+    cdef bint whole = overall.left == 0 and total < LARGEST_WHOLE
     if overall.left > 0 or total >= QUANTA:
         overall = try_part(job, total, call)
     job.prefix.count = 1
@@ -99,9 +108,10 @@ cdef void find_parts(Job* job, Call* call) noexcept nogil:
         if not job.too_coarse:
             for_each(call, job.tiles, TILE, 2 * SPACING, check_tile, job)
         if not job.too_coarse:
-            return
+            break
         overall = try_part(job, overall.left, call)
         job.prefix.count += 1
+    return whole
 
 
 cdef Prefix prefix_of(const Counts* counts, bint of_sizes, Py_ssize_t origin, Py_ssize_t n, bint mirrored,
@@ -111,14 +121,16 @@ cdef Prefix prefix_of(const Counts* counts, bint of_sizes, Py_ssize_t origin, Py
     cdef Py_ssize_t tile, part, spacing
     cdef Peeled* totals
     cdef double before
+    cdef bint whole = False
     job.counts, job.of_sizes, job.origin, job.tiles = counts, of_sizes, origin, pieces(n + 2 * STRIP, TILE)
     job.prefix.memory, job.prefix.count, job.prefix.n, job.prefix.mirrored = NULL, 0, n, mirrored
     spacing = padded(job.tiles * TILE)
     job.totals = <Peeled*> allocate(call, 2 * MOST_PARTS * job.tiles)
     if not stopped(call):
-        find_parts(&job, call)
-        job.prefix.memory = allocate(call, job.prefix.count * spacing)
+        whole = find_parts(&job, call)
+        job.prefix.memory = allocate(call, spacing // 2 if whole else job.prefix.count * spacing)
     if not stopped(call):
+        job.prefix.whole = <int32_t*> job.prefix.memory + STRIP if whole else NULL
         for part in range(job.prefix.count):
             job.prefix.parts[part] = job.prefix.memory + part * spacing + STRIP
             totals, before = job.totals + part * job.tiles, 0

@@ -22,3 +22,5 @@ cdef struct Line:
 cdef Line line_of(const Counts* counts, Py_ssize_t start, Py_ssize_t stop, Py_ssize_t reach, Call* call) noexcept nogil
 cdef void release_line(const Line* line) noexcept nogil
 cdef void judge_level(const Line* line, Rule rule, Py_ssize_t k, unsigned char* outcomes, Call* call) noexcept nogil
+cdef void double_blocks(const Line* line, Py_ssize_t k) noexcept nogil
+cdef bint is_faint(const Line* line, const Rule* rule, Py_ssize_t strip) noexcept nogil

@@ -9,15 +9,18 @@ from libc.string cimport memset
 
 from haarlr._kernels.runtime.series cimport MIRRORED
 from haarlr._kernels.runtime.threads cimport allocate, for_each, padded, pieces, release
-from haarlr._kernels.runtime.vector cimport ALL_DROPPED, DROP, STRIP, SOME_KEPT, STABILIZE, Range, loops
+from haarlr._kernels.runtime.vector cimport (
+    ALL_DROPPED, DROP, NEGATIVE_BINOMIAL, POISSON, SOME_KEPT, STABILIZE, STRIP, Range, loops,
+)
 from haarlr._kernels.threshold.prefix cimport prefix_of
 
 cdef enum:
     TILE = 128  # strips
 
 
-cdef inline void record(const Strips* strips, Py_ssize_t strip, double total, Range wander) noexcept nogil:
-    strips.totals[strip], strips.blocks[strip] = total, total
+cdef inline void record(const Strips* strips, Py_ssize_t strip, double total, double area,
+                        Range wander) noexcept nogil:
+    strips.totals[strip], strips.blocks[strip], strips.areas[strip] = total, total, area
     strips.lows[strip], strips.highs[strip] = wander.low, wander.high
 
 
@@ -26,13 +29,17 @@ cdef void measure_strip(const Line* line, Py_ssize_t strip, double* scratch) noe
     loops.running_sums(&line.values.prefix, line.offset + strip * STRIP, scratch)
     if line.sized:
         loops.running_sums(&line.sizes.prefix, line.offset + strip * STRIP, sizes)
-        record(&line.sizes.strips, strip, sizes[STRIP - 1], loops.wander(sizes, NULL))
-    record(&line.values.strips, strip, scratch[STRIP - 1], loops.wander(scratch, sizes))
+        record(&line.sizes.strips, strip, sizes[STRIP - 1], 0, loops.wander(sizes, NULL))
+    cdef double total = scratch[STRIP - 1], area = loops.weigh(scratch, 0, STRIP).taken - total
+    record(&line.values.strips, strip, total, area, loops.wander(scratch, sizes))
 
 
 cdef inline void copy_strip(const Strips* strips, Py_ssize_t source, bint backwards, Py_ssize_t strip) noexcept nogil:
+    cdef double total = strips.totals[source], area = strips.areas[source]
     cdef double low = strips.lows[source], high = strips.highs[source]
-    record(strips, strip, strips.totals[source], Range(-high, -low) if backwards else Range(low, high))
+    if backwards:
+        area, low, high = (STRIP - 1) * total - area, -high, -low
+    record(strips, strip, total, area, Range(low, high))
 
 
 cdef void measure_lap(const Line* line, Py_ssize_t lap, Py_ssize_t start, Py_ssize_t stop,
@@ -72,10 +79,11 @@ cdef Quantity quantity_of(const Line* line, const Counts* counts, bint of_sizes,
         quantity.prefix = prefix_of(counts, of_sizes, start - line.offset, strips * STRIP, False, call)
     else:
         quantity.prefix = prefix_of(counts, of_sizes, 0, counts.values.length, counts.values.ends == MIRRORED, call)
-    quantity.table = allocate(call, 4 * spacing)
+    quantity.table = allocate(call, 5 * spacing)
     cdef double* totals = quantity.table + line.reach if quantity.table != NULL else NULL
     if totals != NULL:
-        quantity.strips = Strips(totals, totals + spacing, totals + 2 * spacing, totals + 3 * spacing)
+        quantity.strips = Strips(totals, totals + spacing, totals + 2 * spacing, totals + 3 * spacing,
+                                 totals + 4 * spacing)
     return quantity
 
 
@@ -116,16 +124,25 @@ cdef void judge_tile(void* context, Py_ssize_t index, double* scratch, Call* cal
                     job.k, job.outcomes + first, count)
 
 
-cdef inline void double_blocks(const Line* line, const Strips* strips, Py_ssize_t k) noexcept nogil:
-    cdef double* blocks = strips.blocks - line.reach
-    loops.add(blocks, blocks + k, blocks, line.count + 2 * (line.reach - k))
-
-
 cdef void judge_level(const Line* line, Rule rule, Py_ssize_t k, unsigned char* outcomes, Call* call) noexcept nogil:
-    """Judge the comparisons between blocks of k strips that start in strips −2k to `count`. Call this for k = 1, 2, 4 …
-    in turn, since it also doubles the table's blocks."""
+    """Judge the comparisons between the table's blocks, of k strips, that start in strips −2k to `count`."""
     cdef Job job = Job(line, rule, k, outcomes)
     for_each(call, pieces(line.count + 2 * k, TILE), 8.0 * TILE, 0, judge_tile, &job)
-    double_blocks(line, &line.values.strips, k)
-    if line.sized:
-        double_blocks(line, &line.sizes.strips, k)
+
+
+cdef void double_blocks(const Line* line, Py_ssize_t k) noexcept nogil:
+    """Take the table's blocks, which are at first single strips, from k strips to 2k."""
+    cdef double* blocks
+    cdef int of_sizes
+    for of_sizes in range(1 + line.sized):
+        blocks = (line.sizes.strips.blocks if of_sizes else line.values.strips.blocks) - line.reach
+        loops.add(blocks, blocks + k, blocks, line.count + 2 * (line.reach - k))
+
+
+cdef bint is_faint(const Line* line, const Rule* rule, Py_ssize_t strip) noexcept nogil:
+    """Whether a strip and its neighbours hold too few counts for any detail below a strip to be kept. For equal blocks
+    with the total s, no Poisson or negative binomial statistic has a square above 2s ln 2."""
+    cdef const double* totals = line.values.strips.totals + strip - 1
+    if line.sized or rule.action == STABILIZE or (rule.family != POISSON and rule.family != NEGATIVE_BINOMIAL):
+        return False
+    return 1.3863 * (totals[1] + max(totals[0], totals[2])) < rule.threshold * rule.threshold

@@ -8,9 +8,10 @@ depend on the series alone, and never on the number of threads.
 from haarlr._kernels.runtime.series cimport MIRRORED, Run, draw_together, read_counts, view_counts, window, write
 from haarlr._kernels.runtime.threads cimport allocate, floor_log2, for_each, pieces, power_of_two, release, stopped
 from haarlr._kernels.runtime.vector cimport STRIP, STRIP_LEVELS, TILE_STRIPS, loops
-from haarlr._kernels.threshold.coarse cimport Coarse, read_coarse, smooth_coarse
+from haarlr._kernels.threshold.coarse cimport Coarse, read_coarse, release_coarse, smooth_coarse
 from haarlr._kernels.threshold.counts32 cimport smooth_counts32
 from haarlr._kernels.threshold.levels cimport Levels, lay_out, scratch_for, smooth_circle, smooth_window
+from haarlr._kernels.threshold.screening cimport Line, is_faint
 
 cdef enum:
     SHORT = 4096        # a series this short is one tile
@@ -46,9 +47,9 @@ cdef inline Py_ssize_t span_of(const Job* job) noexcept nogil:
     return job.tile + (2 << job.fine_levels)
 
 
-cdef Levels read_tile(const Job* job, Py_ssize_t start, double* scratch) noexcept nogil:
+cdef Levels read_window(const Job* job, Py_ssize_t start, Py_ssize_t stop, double* scratch) noexcept nogil:
     """Bins that can be used where they lie are not copied."""
-    cdef Py_ssize_t reach = power_of_two(job.fine_levels), length = min(job.tile, job.stop - start)
+    cdef Py_ssize_t reach = power_of_two(job.fine_levels), length = min(stop, job.stop) - start
     cdef Levels levels = lay_out(job.policy, job.fine_levels, length, reach, span_of(job), job.counts.sized, scratch)
     cdef double* sizes = levels.sizes.finest - reach if job.counts.sized else NULL
     cdef Run run = view_counts(job.counts, start - reach, length + 2 * reach, levels.sums.finest - reach, sizes)
@@ -60,23 +61,36 @@ cdef Levels read_tile(const Job* job, Py_ssize_t start, double* scratch) noexcep
 
 cdef void smooth_tile(void* context, Py_ssize_t index, double* scratch, Call* call) noexcept nogil:
     cdef const Job* job = <Job*> context
-    cdef Levels levels = read_tile(job, index * job.tile, scratch)
+    cdef Levels levels = read_window(job, index * job.tile, (index + 1) * job.tile, scratch)
     smooth_window(&levels, True)
     write_estimate(job, levels.estimates, index * job.tile, levels.length, levels.estimates)
 
 
+cdef void add_fine_details(const Segment* segment, Py_ssize_t first, Py_ssize_t stop, double* estimate,
+                           double* scratch) noexcept nogil:
+    """Add what is kept below a strip, if anything is, to the estimate on some strips."""
+    cdef const Job* job = &segment.job
+    cdef Levels levels = read_window(job, job.start + first * STRIP, job.start + stop * STRIP, scratch)
+    cdef bint detailed = job.counts.sized or loops.might_keep_fine(
+        &job.policy.rule, levels.sums.finest - STRIP, levels.length + 2 * STRIP, segment.coarse.changes + first * STRIP)
+    if detailed and smooth_window(&levels, False):
+        loops.add(estimate, levels.estimates, estimate, levels.length)
+
+
 cdef void finish_tile(void* context, Py_ssize_t index, double* scratch, Call* call) noexcept nogil:
-    """Add the fine details that are kept, if there are any, to the coarse estimate."""
     cdef const Segment* segment = <Segment*> context
     cdef const Job* job = &segment.job
-    cdef Levels levels = read_tile(job, job.start + index * TILE, scratch + COARSE_SCRATCH)
-    cdef bint detailed = job.counts.sized or loops.might_keep_fine(
-        &job.policy.rule, levels.sums.finest - STRIP, levels.length + 2 * STRIP, segment.coarse.changes + index * TILE)
-    cdef const double* estimate = read_coarse(&segment.coarse, index, scratch)
-    if detailed and smooth_window(&levels, False):
-        loops.add(levels.estimates, estimate, levels.estimates, levels.length)
-        estimate = levels.estimates
-    write_estimate(job, estimate, job.start + index * TILE, levels.length, scratch)
+    cdef const Line* line = &segment.coarse.line
+    cdef Py_ssize_t first = index * TILE_STRIPS, stop = min(first + TILE_STRIPS, line.count)
+    cdef Py_ssize_t start = job.start + index * TILE
+    cdef double* estimate = read_coarse(&segment.coarse, index, scratch)
+    while first < stop and is_faint(line, &job.policy.rule, first):
+        first += 1
+    while first < stop and is_faint(line, &job.policy.rule, stop - 1):
+        stop -= 1
+    if first < stop:
+        add_fine_details(segment, first, stop, estimate + first * STRIP - index * TILE, scratch + COARSE_SCRATCH)
+    write_estimate(job, estimate, start, min(job.stop - start, <Py_ssize_t> TILE), scratch)
 
 
 cdef void smooth_segment(Job job, int levels, Call* call) noexcept nogil:
@@ -85,7 +99,7 @@ cdef void smooth_segment(Job job, int levels, Call* call) noexcept nogil:
                                                       window(job.out, job.start, NULL), call))
     for_each(call, pieces(job.stop - job.start, TILE), 4.0 * TILE,
              COARSE_SCRATCH + scratch_for(span_of(&job), STRIP_LEVELS, job.counts.sized), finish_tile, &segment)
-    release(segment.coarse.memory)
+    release_coarse(&segment.coarse)
 
 
 cdef void smooth_long(Job job, int levels, Call* call) noexcept nogil:

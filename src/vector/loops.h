@@ -49,6 +49,7 @@ typedef struct {
 /* The sums of a series' first i bins, for −STRIP ≤ i ≤ n + STRIP, in parts that add up to them. */
 typedef struct {
     double *memory, *parts[MOST_PARTS];
+    int32_t *whole; /* unless it is NULL, this stands for the only part */
     int count;
     ptrdiff_t n;
     int mirrored;
@@ -63,10 +64,21 @@ typedef struct {
     double low, high;
 } Range;
 
-/* Each strip's total and wander, and the total of the block that starts with it. */
+/* Each strip's total and wander, the area under its running sum, and the total of the block that starts with it. */
 typedef struct {
-    double *totals, *lows, *highs, *blocks;
+    double *totals, *lows, *highs, *areas, *blocks;
 } Strips;
+
+/* A run of sums, with what rounding has taken from each. */
+typedef struct {
+    double *values, *errors;
+} Sums;
+
+/* Knuth's two-sum. */
+static inline void add_exactly(Sums sums, ptrdiff_t i, double term) {
+    double before = sums.values[i], value = before + term, taken = value - before;
+    sums.values[i] = value, sums.errors[i] += (before - (value - taken)) + (term - taken);
+}
 
 /* The mean and the variance of a run of values. */
 typedef struct {
@@ -157,13 +169,17 @@ typedef struct {
     void (*block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, double *out);
     void (*clear_strip)(double *strip);
     double (*move)(const double *values, double weight, double *plus, double *minus);
-    double (*move_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes,
-                              double weight, double *plus, double *minus);
+    void (*add_block_sums)(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const signed char *halves,
+                           double weight, double *out, ptrdiff_t strips);
 
     /* threshold/strips.h */
     Range (*wander)(const double *sums, const double *sizes);
     void (*judge)(const Rule *rule, const Strips *values, const Strips *sizes, ptrdiff_t first, ptrdiff_t k,
                   unsigned char *outcomes, ptrdiff_t count);
+    void (*count_halves)(const unsigned char *above, const unsigned char *within, ptrdiff_t k, signed char *halves,
+                         ptrdiff_t count);
+    void (*add_block_totals)(const Strips *strips, const signed char *halves, ptrdiff_t first, ptrdiff_t k,
+                             double weight, Sums totals, ptrdiff_t count);
 
     /* threshold/counts32.h */
     void (*level32)(const Rule *rule, const float *sums, ptrdiff_t n, ptrdiff_t h, float weight, uint32_t *changes);

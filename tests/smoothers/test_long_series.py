@@ -16,6 +16,7 @@ SHAPES = {
     "rough": lambda rng, n: rng.gamma(0.3, 100, n),
     "drifting": lambda rng, n: 30 * np.exp(rng.normal(size=n).cumsum() / np.sqrt(n)),
     "patchy": lambda rng, n: 30.0 * np.repeat(rng.random(n) < 0.5, 300)[:n],
+    "reads": lambda rng, n: 0.02 + np.convolve(rng.exponential(3, n) * (rng.random(n) < 0.002), np.ones(9), "same"),
     # Differences near the threshold at one scale, which bounds can neither keep nor drop.
     "rippled": lambda rng, n: 30 + 1.3 * np.sin(np.arange(n) / 130),
 }
@@ -39,6 +40,24 @@ def test_equals_reference_on_any_shape(n, seed, shape, scale, sizes, boundary):
         x[(rng.random(n) < 0.3) | (np.arange(n) // 700 == 3)] = np.nan
     options = {"boundary": boundary} | ({"exposure": exposure} if sizes == "exposure" else {})
     assert_close(haarlr.smooth(x, nan_policy="omit", **options), haar.smooth(x, **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"rule": "soft"}, {"family": haarlr.NegativeBinomial(9)}], ids=str)
+@pytest.mark.parametrize(("n", "boundary"), [(2**15 + 128, "reflect"), (70_001, "reflect"), (70_001, "periodic")])
+@pytest.mark.vector
+def test_sparse_reads_equal_reference(n, boundary, options):
+    """Whole counts, whose prefix sums take 32 bits. Some peaks are just strong enough, and lie across two strips."""
+    rng = np.random.default_rng(0)
+    x = rng.poisson(SHAPES["reads"](rng, n))
+    x[127::2048], x[128::2048], x[[0, -1]] = 8, 9, 10
+    assert_close(haarlr.smooth(x, boundary=boundary, **options), haar.smooth(x, boundary=boundary, **options))
+
+
+@pytest.mark.parametrize("total", [2**30 - 2**27, 2**30 + 2**27, 2**32])
+@pytest.mark.vector
+def test_whole_counts_about_the_limit_of_32_bits(total):
+    x = np.random.default_rng(0).poisson(total / 2**14 * np.repeat([0.99, 1.01], 2**13))
+    assert_close(haarlr.smooth(x), haar.smooth(x))
 
 
 @pytest.mark.parametrize(

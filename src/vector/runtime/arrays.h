@@ -46,7 +46,8 @@ static void store(const double *restrict values, char *restrict data, ptrdiff_t 
     if (type == TYPE_FLOAT32) {
         if (stride == 4) STORE_STRIDED(float, 4)
         else STORE_STRIDED(float, stride)
-    } else if (stride == 8) STORE_STRIDED(double, 8)
+    } else if (type == TYPE_INT32) STORE_STRIDED(int32_t, 4) /* only for prefix sums, which are contiguous */
+    else if (stride == 8) STORE_STRIDED(double, 8)
     else STORE_STRIDED(double, stride)
 }
 

@@ -29,11 +29,25 @@ INLINE int screen_poisson(Margins m, const double *l, const double *r, double *r
     return (int)(signs >> 63);
 }
 
+/* Its sign bit tells a comparison that is neither sure to be kept nor sure to be dropped. */
+INLINE uint64_t doubt_at(Margins m, double leeway) { return to_bits(leeway) ^ to_bits(leeway - (m.drops - m.keeps)); }
+
+/* Decide the comparisons in doubt by the statistic itself. Among sparse counts they come in long runs of equal pairs. */
 static void settle_doubts(Margins m, const double *l, const double *r, double scale, double *details, ptrdiff_t count) {
-    EACH(i, count) {
-        double mean = (l[i] + r[i]) / 2, leeway = slack(m, m.keeps, l[i], r[i]);
-        if (leeway >= 0 && leeway < m.drops - m.keeps && divergence(l[i], mean) + divergence(r[i], mean) > m.t2 / 2)
-            details[i] = (l[i] - r[i]) * scale;
+    double last_l = -1, last_r = -1, detail = 0;
+    for (ptrdiff_t start = 0; start < count; start += 2 * GROUP) {
+        ptrdiff_t stop = at_most(start + 2 * GROUP, count);
+        uint64_t doubt = 0;
+        for (ptrdiff_t i = start; i < stop; i++) doubt |= doubt_at(m, slack(m, m.keeps, l[i], r[i]));
+        for (ptrdiff_t i = start; i < stop && doubt >> 63; i++) {
+            if (l[i] != last_l || r[i] != last_r) {
+                if (!(doubt_at(m, slack(m, m.keeps, l[i], r[i])) >> 63)) continue;
+                double mean = (l[i] + r[i]) / 2;
+                detail = divergence(l[i], mean) + divergence(r[i], mean) > m.t2 / 2 ? (l[i] - r[i]) * scale : 0;
+                last_l = l[i], last_r = r[i];
+            }
+            details[i] = detail;
+        }
     }
 }
 
@@ -42,7 +56,7 @@ INLINE int keep_poisson(Margins m, const double *l, const double *r, double scal
     uint64_t doubt = 0;
     EACH(i, count) {
         double leeway = slack(m, m.keeps, l[i], r[i]);
-        doubt |= to_bits(leeway) ^ to_bits(leeway - (m.drops - m.keeps));
+        doubt |= doubt_at(m, leeway);
         sums[i] = l[i] + r[i];
         details[i] = leeway < 0 ? (l[i] - r[i]) * scale : 0;
     }

@@ -67,47 +67,43 @@ INLINE Place place_of(const Prefix *prefix, ptrdiff_t position) {
     return (Place){2 * prefix->n - position, -1, -laps, laps + 2};
 }
 
-/* What to do with a part's sums: store them, add them to what is there, or add them to one strip and take them from
- * another, as they are or over a strip of sizes. */
-enum { STORE, ADD, MOVE, MOVE_RATES };
-
+/* Where a strip of sums goes: `weight` times each is written to `out`, or added. */
 typedef struct {
-    double *out, *minus, weight;
-    const double *sizes;
+    int adds;
+    double weight, *out;
 } Target;
 
-/* Returns the total that is moved, if any. */
-INLINE double use_differences(int use, const double *stop, int stop_direction, const double *start, int start_direction,
-                              double offset, Target target) {
-    double *out = target.out, *minus = target.minus, weight = target.weight;
-    ALIGNED double moved[STRIP];
-    READS_AHEAD EACH(i, STRIP) {
-        double first = start_direction ? start_direction * start[start_direction * i] : 0;
-        double sum = stop_direction * stop[stop_direction * i] - first + offset;
-        if (use == MOVE_RATES) sum = rate_of(sum, target.sizes[i]);
-        out[i] = use == STORE ? sum : use == ADD ? out[i] + sum : multiply_add(weight, sum, out[i]);
-        if (use >= MOVE) minus[i] = multiply_add(-weight, sum, minus[i]), moved[i] = sum;
-    }
-    return use >= MOVE ? weight * add_strip(moved) : 0;
+INLINE void put(Target target, ptrdiff_t i, double sum) {
+    target.out[i] = target.adds ? multiply_add(target.weight, sum, target.out[i]) : target.weight * sum;
 }
 
-INLINE double use_part(int use, const Prefix *prefix, int part, Place from, Place to, int sliding, Target target) {
-    const double *c = prefix->parts[part], *stop = c + to.at, *start = c + from.at;
-    double offset = (to.firsts - from.firsts) * c[0] + (to.lasts - from.lasts) * c[prefix->n];
-    if (!sliding) offset -= from.direction * start[0];
-    if (to.direction > 0) {
-        return from.direction > 0 ? use_differences(use, stop, 1, start, sliding, offset, target)
-                                  : use_differences(use, stop, 1, start, -sliding, offset, target);
+/* C(to + i) − C(from + i) along a strip, or C(to + i) − C(from) if `back` is 0. `forth` and `back` are the directions,
+ * as constants. Whole sums may wrap on the way to a difference that fits. */
+INLINE void put_differences(const Prefix *prefix, int part, Place from, Place to, int forth, int back, Target target) {
+    int firsts = to.firsts - from.firsts, lasts = to.lasts - from.lasts, sign = from.direction;
+    if (prefix->whole) {
+        const uint32_t *c = (const uint32_t *)prefix->whole, *stop = c + to.at, *start = c + from.at;
+        uint32_t offset = firsts * c[0] + lasts * c[prefix->n] - (back ? 0 : sign * start[0]);
+        READS_AHEAD EACH(i, STRIP) put(target, i, (int32_t)(forth * stop[forth * i] - back * start[back * i] + offset));
+    } else {
+        const double *c = prefix->parts[part], *stop = c + to.at, *start = c + from.at;
+        double offset = firsts * c[0] + lasts * c[prefix->n] - (back ? 0 : sign * start[0]);
+        READS_AHEAD EACH(i, STRIP)
+            put(target, i, forth * stop[forth * i] - (back ? back * start[back * i] : 0) + offset);
     }
-    return from.direction > 0 ? use_differences(use, stop, -1, start, sliding, offset, target)
-                              : use_differences(use, stop, -1, start, -sliding, offset, target);
+}
+
+INLINE void put_part(const Prefix *prefix, int part, Place from, Place to, int sliding, Target target) {
+    if (to.direction > 0 && from.direction > 0) put_differences(prefix, part, from, to, 1, sliding, target);
+    else if (to.direction > 0) put_differences(prefix, part, from, to, 1, -sliding, target);
+    else if (from.direction > 0) put_differences(prefix, part, from, to, -1, sliding, target);
+    else put_differences(prefix, part, from, to, -1, -sliding, target);
 }
 
 INLINE void sum_parts(const Prefix *prefix, ptrdiff_t start, ptrdiff_t stop, int sliding, double *out) {
     Place from = place_of(prefix, start), to = place_of(prefix, stop);
-    Target target = {.out = out};
-    use_part(STORE, prefix, 0, from, to, sliding, target);
-    for (int part = 1; part < prefix->count; part++) use_part(ADD, prefix, part, from, to, sliding, target);
+    put_part(prefix, 0, from, to, sliding, (Target){0, 1, out});
+    for (int part = 1; part < prefix->count; part++) put_part(prefix, part, from, to, sliding, (Target){1, 1, out});
 }
 
 /* The running sums along the strip of bins that begins at `start`. */
@@ -120,22 +116,22 @@ static void block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, d
     sum_parts(prefix, start, start + width, 1, out);
 }
 
+/* For some strips that start within the series, add those sums times `weight` and the strip's halves to `out`. A
+ * negative width gives minus the sums of the blocks that end there. */
+static void add_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const signed char *halves,
+                           double weight, double *out, ptrdiff_t strips) {
+    for (int part = 0; part < prefix->count; part++) EACH(s, strips) {
+        if (!halves[s]) continue;
+        Place from = {start + s * STRIP, 1, 0, 0}, to = place_of(prefix, from.at + width);
+        put_part(prefix, part, from, to, 1, (Target){1, weight * halves[s], out + s * STRIP});
+    }
+}
+
 static void clear_strip(double *strip) { EACH(i, STRIP) strip[i] = 0; }
 
 /* Add a strip of values times `weight` to one strip, and take it from another. Returns its total. */
-static double move(const double *values, double weight, double *plus, double *minus) {
-    return use_differences(MOVE, values, 1, NULL, 0, -0.0, (Target){plus, minus, weight, NULL});
-}
-
-/* `block_sums` and `move` in one, with a division by the blocks' sizes unless those are NULL. */
-static double move_block_sums(const Prefix *prefix, ptrdiff_t start, ptrdiff_t width, const double *sizes,
-                              double weight, double *plus, double *minus) {
-    Place from = place_of(prefix, start), to = place_of(prefix, start + width);
-    Target target = {plus, minus, weight, sizes};
-    double total = 0;
-    for (int part = 0; part < prefix->count; part++) {
-        total += sizes ? use_part(MOVE_RATES, prefix, part, from, to, 1, target)
-                       : use_part(MOVE, prefix, part, from, to, 1, target);
-    }
-    return total;
+static double move(const double *restrict values, double weight, double *plus, double *minus) {
+    EACH(i, STRIP) plus[i] = multiply_add(weight, values[i], plus[i]);
+    EACH(i, STRIP) minus[i] = multiply_add(-weight, values[i], minus[i]);
+    return weight * add_strip(values);
 }

@@ -1,4 +1,4 @@
-/* Judging a whole strip of comparisons at once. The method is in screening.pyx. */
+/* Dealing with a whole strip at once. The methods are in screening.pyx and coarse.pyx. */
 
 INLINE Range wander_along(const double *sums, const double *sizes) {
     double slope = rate_of(sums[STRIP - 1], sizes ? sizes[STRIP - 1] : STRIP), low[LANES] = {0}, high[LANES] = {0};
@@ -95,5 +95,22 @@ static void judge(const Rule *rule, const Strips *values, const Strips *sizes, p
     for (; count > 0; count -= RUN, first += RUN, outcomes += RUN) {
         if (sizes) judge_strips(1, rule, *values, *sizes, first, k, outcomes, at_most(count, RUN));
         else judge_strips(0, rule, *values, *values, first, k, outcomes, at_most(count, RUN));
+    }
+}
+
+/* 2w of coarse.pyx for strips of blocks, from the outcomes above them and between their own halves. */
+static void count_halves(const unsigned char *above, const unsigned char *within, ptrdiff_t k,
+                         signed char *restrict halves, ptrdiff_t count) {
+    EACH(i, count) halves[i] = (above[i] == ALL_KEPT) + (above[i - k] == ALL_KEPT) - 2 * (within[i] == ALL_KEPT);
+}
+
+/* For strips from `first` on, add `weight` times the halves times the total of the sums of the blocks that start in the
+ * strip. Each of those sums is the first, plus what has entered the block since and less what has left it. */
+static void add_block_totals(const Strips *strips, const signed char *halves, ptrdiff_t first, ptrdiff_t k,
+                             double weight, Sums totals, ptrdiff_t count) {
+    const double *blocks = strips->blocks + first, *areas = strips->areas + first;
+    READS_AHEAD EACH(i, count) {
+        double term = weight * halves[first + i] * (STRIP * blocks[i] + (areas[i + k] - areas[i]));
+        add_exactly(totals, i, term);
     }
 }
