@@ -1,6 +1,7 @@
 """The data-driven Haar-Fisz transform."""
 
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import Array, real_array
 from .._core.containers import keeps_container
-from .._core.intake import NONNEGATIVE, REALS, power_of_two_above, take
+from .._core.intake import NONNEGATIVE, REALS, take
 from .._core.interrupts import interruptible
 from .._core.result import Label, Result
+from .._kernels.decimated.isotonic import pool_pairs
 from .._kernels.decimated.transforms import rescale
 
 # A larger mean, added to stabilized values of order 1, would leave them fewer than ten digits.
@@ -38,20 +40,15 @@ def edges_between(means: Array, firsts: Array) -> Array:
 @interruptible
 def fit_steps(series: Array) -> Steps:
     """Regress the finest pairs' variances on their means, by isotonic least squares."""
-    from scipy.optimize import isotonic_regression
-
     peak = series.max()
     if len(series) < 2 or peak == 0:
         return Steps(np.array([peak]), np.zeros(1))
     first, second = series[:-1:2], series[1::2]
-    means, unit = (first + second) / 2, power_of_two_above(peak)
-    order = np.argsort(means)
-    means, variances = means[order], (((first - second) / unit) ** 2 / 2)[order]
-    starts = np.flatnonzero(np.diff(means, prepend=-1))
-    ties = np.diff(starts, append=len(means))
-    fit = isotonic_regression(np.add.reduceat(variances, starts) / ties, weights=ties)
-    edges = edges_between(means, starts[fit.blocks[1:-1]])
-    return Steps(np.append(edges, peak), unit * np.sqrt(fit.x[fit.blocks[:-1]]))
+    means = (first + second) / 2
+    order = means.argsort()
+    means, firsts, deviations = means[order], np.empty_like(order), np.empty_like(means)
+    count = pool_pairs(means, (first - second)[order], firsts, deviations, peak=peak)
+    return Steps(np.concatenate([edges_between(means, firsts[1:count]), [peak]]), deviations[:count].copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +138,10 @@ def data_driven_haar_fisz(x: ArrayLike, *, axis: int | str = -1, threads: int | 
     means, divisors, steps = np.empty(target.shape[:-1]), np.ones(target.shape), []
     # float32 has nine fewer digits to lose.
     largest = LARGEST_OFFSET if intake.dtype is np.float64 else 1e3
-    for index in np.ndindex(means.shape):
+    for index in product(*map(range, means.shape)):  # quicker to start than np.ndindex
         series = np.array(intake.values[index], float)
         steps.append(fit_steps(series))
-        offset = None if series.mean() <= largest else 0
+        offset = None if series.sum() / len(series) <= largest else 0
         means[index] = rescale(
             series,
             target[index],

@@ -1,0 +1,3 @@
+from ..._core.checks import Array
+
+def pool_pairs(means: Array, differences: Array, firsts: Array, deviations: Array, *, peak: float) -> int: ...
