@@ -82,6 +82,14 @@ class Universal(_Denoiser):
     """Threshold at σ√(2 ln N), for N thresholded details (Donoho and Johnstone, 1994).
 
     `rule` is ``"hard"`` or ``"soft"``. σ is estimated from all N details.
+
+    References
+    ----------
+    Donoho and Johnstone (1994), "Ideal spatial adaptation by wavelet shrinkage".
+
+    See Also
+    --------
+    haarlr.cycle_spin : Applies it to counts.
     """
 
     wavelet: str = "sym10"
@@ -96,6 +104,14 @@ class CrossValidated(_Denoiser):
     """Use the threshold with which the odd and even samples best predict each other (Nason, 1996).
 
     `rule` is ``"hard"`` or ``"soft"``. The search stays below the threshold of `Universal`.
+
+    References
+    ----------
+    Nason (1996), "Wavelet shrinkage using cross-validation".
+
+    See Also
+    --------
+    haarlr.cycle_spin : Applies it to counts.
     """
 
     rule: str = "hard"
@@ -108,6 +124,14 @@ class Tree(_Denoiser):
     """Keep a detail when it, or any finer one beneath it, reaches σ√(2 ln n) (after Baraniuk, 1999).
 
     σ is estimated from the first differences of the finest details.
+
+    References
+    ----------
+    Baraniuk (1999), "Optimal tree approximation with wavelets".
+
+    See Also
+    --------
+    haarlr.cycle_spin : Applies it to counts.
     """
 
     _method = "Tree"
@@ -118,6 +142,14 @@ class TranslationInvariant(_Denoiser):
     """Threshold the non-decimated transform at σ√(2 ln n) (Coifman and Donoho, 1995).
 
     `rule` is ``"hard"`` or ``"soft"``. With ``sigma=None``, σ is estimated from the finest details.
+
+    References
+    ----------
+    Coifman and Donoho (1995), "Translation-invariant de-noising".
+
+    See Also
+    --------
+    haarlr.cycle_spin : Applies it to counts.
     """
 
     sigma: float | None = 1.0
@@ -131,6 +163,16 @@ class EmpiricalBayes(_Denoiser):
     """Replace each level's details by their posterior means under `haarlr.ash`.
 
     With ``sigma=None``, σ is estimated from the finest details.
+
+    References
+    ----------
+    Stephens (2017), as used by Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical
+    Bayes shrinkage".
+
+    See Also
+    --------
+    haarlr.cycle_spin : Applies it to counts.
+    haarlr.smash_gaussian : Non-decimated, and for noise that changes along the series.
     """
 
     sigma: float | None = 1.0

@@ -53,6 +53,10 @@ def estimate(
     --------
     >>> from haarlr import plot
     >>> ax = plot.estimate([3, 5, 4, 21, 18, 21], [4, 4, 4, 20, 20, 20])
+
+    See Also
+    --------
+    haarlr.estimate : Gives an estimate with a band.
     """
     values = _series(data, "data")
     curves = [fit.mean, *fit.interval(level)] if hasattr(fit, "interval") else [fit]
@@ -97,6 +101,10 @@ def coefficients(coefficients: Coefficients, *, ax: Axes | None = None) -> Axes:
     --------
     >>> from haarlr import decompose, plot
     >>> ax = plot.coefficients(decompose([3, 5, 4, 21, 18, 21]))
+
+    See Also
+    --------
+    haarlr.decompose : Gives the coefficients.
     """
     details = [_series(detail, "coefficients") for detail in coefficients.details]
     neutral = 0.5 if coefficients.statistic == "binomial" else 0.0
@@ -137,6 +145,10 @@ def qq(residuals: ArrayLike, *, ax: Axes | None = None) -> Axes:
     --------
     >>> from haarlr import plot
     >>> ax = plot.qq([0.3, -1.2, 0.8, 1.9, -0.4])
+
+    See Also
+    --------
+    autocorrelation : Whether the residuals are uncorrelated.
     """
     from scipy.special import ndtr, ndtri
 
@@ -172,6 +184,10 @@ def autocorrelation(residuals: ArrayLike, *, lags: int = 40, ax: Axes | None = N
     --------
     >>> from haarlr import plot
     >>> ax = plot.autocorrelation([0.3, -1.2, 0.8, 1.9, -0.4], lags=2)
+
+    See Also
+    --------
+    qq : Whether the residuals are normal.
     """
     lags = whole_number("lags", lags, 1)
     values, present = _residuals(residuals)
@@ -208,6 +224,10 @@ def intensity(result: Intensity, *, ax: Axes | None = None) -> Axes:
     --------
     >>> from haarlr import events, plot
     >>> ax = plot.intensity(events.intensity([0.5, 2.1, 2.2, 7.4], (0, 8)))
+
+    See Also
+    --------
+    haarlr.events.intensity : Gives the rate.
     """
     (edges, unit), (means, _), (intervals, _) = map(split_unit, (result.edges, result.rates, result.intervals))
     if result.wavelet == "haar":

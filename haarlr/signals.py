@@ -5,6 +5,12 @@ Each takes a length n, which stands for the times i/n with i = 1 … n, or an ar
 
 >>> truth = haarlr.signals.blocks(2048, low=0.681, high=27.029)
 >>> counts = np.random.default_rng(0).poisson(truth)
+
+References
+----------
+Donoho and Johnstone (1994), "Ideal spatial adaptation by wavelet shrinkage".
+
+Fryzlewicz and Nason (2004), "A Haar-Fisz algorithm for Poisson intensity estimation".
 """
 
 import numpy as np

@@ -77,6 +77,15 @@ def ash(estimate: ArrayLike, se: ArrayLike, *, axis: int | str = -1, threads: in
     --------
     >>> haarlr.ash([0.3, -0.8, 0.1, 9.0], 1).mean.round(1)
     array([ 0. , -0. ,  0. ,  8.9])
+
+    References
+    ----------
+    Stephens (2017), as used by Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical
+    Bayes shrinkage".
+
+    See Also
+    --------
+    smash_poisson, smash_gaussian : Smoothers that shrink each level in this way.
     """
     intake = take(np.atleast_1d(real_array("estimate", estimate)), REALS, axis, threads, name="estimate")
     errors = real_array("se", se)

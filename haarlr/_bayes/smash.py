@@ -54,6 +54,15 @@ def smash_poisson(
     >>> lower, upper = fit.interval(0.95)
     >>> bool(np.isclose(fit.mean.sum(), x.sum()) and lower.min() >= 0)
     True
+
+    References
+    ----------
+    Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical Bayes shrinkage".
+
+    See Also
+    --------
+    smash_gaussian : The same method for Gaussian data.
+    haarlr.compat.smash_poiss : The R package smashr's form of it.
     """
     log, reflect = flag("log", log), reflects(boundary)
     return fit_counts(
@@ -119,6 +128,15 @@ def smash_gaussian(
     >>> fit = haarlr.smash_gaussian(y, wavelet="sym8")
     >>> bool(np.median(np.abs(np.sqrt(fit.noise.mean) / sd - 1)) < 0.1)
     True
+
+    References
+    ----------
+    Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical Bayes shrinkage".
+
+    See Also
+    --------
+    smash_poisson : The same method for counts.
+    haarlr.compat.smash_gaus : The R package smashr's form of it.
     """
     scaling_filter(wavelet)
     reflect, intake = reflects(boundary), take(y, GAUSSIAN, axis, threads, name="y")

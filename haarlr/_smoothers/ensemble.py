@@ -99,6 +99,11 @@ def smooth_ensemble(
     >>> ensemble, smash = haarlr.smooth_ensemble(x), haarlr.smash_poisson(x).mean
     >>> bool(np.sum((ensemble - truth) ** 2) < 0.8 * np.sum((smash - truth) ** 2))
     True
+
+    See Also
+    --------
+    estimate : Much faster, with bands, and also for counts that are not Poisson.
+    heldout_deviance : Compares smoothers on your own data.
     """
     seed, reflect = whole_number("seed", seed, 0), reflects(boundary)
     intake = take(x, NONNEGATIVE, axis, threads)

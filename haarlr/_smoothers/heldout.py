@@ -48,15 +48,15 @@ def heldout_deviance(
     float
         The Poisson deviance a bin, summed over the folds. Only differences between smoothers have meaning.
 
-    See Also
-    --------
-    fit_noise : Says whether counts are Poisson.
-
     Examples
     --------
     >>> x = np.random.default_rng(0).poisson(np.repeat([2, 9, 4], 100))
     >>> haarlr.heldout_deviance(x, haarlr.smooth) < haarlr.heldout_deviance(x, lambda counts: counts)
     True
+
+    See Also
+    --------
+    fit_noise : Says whether counts are Poisson.
     """
     if not callable(smoother):
         raise TypeError(f"smoother must be a function of the counts, such as haarlr.smooth; got {smoother!r}")

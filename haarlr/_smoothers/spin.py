@@ -76,6 +76,15 @@ def cycle_spin(
     >>> x = np.random.default_rng(0).poisson(truth)
     >>> bool(np.mean((haarlr.cycle_spin(x) - truth) ** 2) < np.mean((x - truth) ** 2) / 5)
     True
+
+    References
+    ----------
+    Fryzlewicz and Nason (2004), "A Haar-Fisz algorithm for Poisson intensity estimation".
+
+    See Also
+    --------
+    haarlr.denoisers : The built-in denoisers.
+    haar_fisz, lrh, data_driven_haar_fisz : The transforms alone.
     """
     members = _members(denoiser)
     family = family_of(family, choose("transform", transform, CODES))

@@ -124,19 +124,19 @@ def smooth(
     ndarray
         The estimated mean: float32 for float32 input, else float64.
 
-    See Also
-    --------
-    estimate : Slower and more accurate, with bands. It finds the noise itself.
-
-    References
-    ----------
-    Fryzlewicz, P. (2018). Likelihood ratio Haar variance stabilization and normalization for Poisson and other
-    non-Gaussian noise removal. *Statistica Sinica*, 28, 2885–2901.
-
     Examples
     --------
     >>> haarlr.smooth([3, 5, 4, 4, 82, 78, 81, 79]).round()
     array([ 4.,  4.,  4.,  4., 81., 80., 80., 80.])
+
+    References
+    ----------
+    Fryzlewicz (2018), "Likelihood ratio Haar variance stabilization and normalization for Poisson and other
+    non-Gaussian noise removal".
+
+    See Also
+    --------
+    estimate : Slower and more accurate, with bands. It finds the noise itself.
     """
     choose("statistic", statistic, ("lrh", "fisz"))
     choose("rule", rule, ("hard", "soft"))

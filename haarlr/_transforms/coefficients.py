@@ -83,6 +83,17 @@ def decompose(
     --------
     >>> haarlr.decompose([1, 3, 2, 2], "binomial").details
     [array([0.25, 0.5 ]), array([0.5])]
+
+    References
+    ----------
+    Fryzlewicz (2018), "Likelihood ratio Haar variance stabilization and normalization for Poisson and other
+    non-Gaussian noise removal".
+
+    Fryzlewicz and Nason (2004), "A Haar-Fisz algorithm for Poisson intensity estimation".
+
+    See Also
+    --------
+    reconstruct : The way back.
     """
     family = family_of(family, choose("statistic", statistic, ("lrh", "fisz", "haar", "binomial")))
     limit, decimated = level_limit(max_level), flag("decimated", decimated)
@@ -124,6 +135,10 @@ def reconstruct(coefficients: Coefficients, *, threads: int | None = None) -> Ar
     >>> coefficients.details[0][:] = 0
     >>> haarlr.reconstruct(coefficients)
     array([2., 2., 6., 6.])
+
+    See Also
+    --------
+    decompose : Gives the coefficients.
     """
     if not isinstance(coefficients, Coefficients):
         raise TypeError(f"coefficients must come from decompose; got {type(coefficients).__name__}")

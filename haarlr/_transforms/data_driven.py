@@ -132,6 +132,15 @@ def data_driven_haar_fisz(x: ArrayLike, *, axis: int | str = -1, threads: int | 
     >>> stabilized = haarlr.data_driven_haar_fisz(x)
     >>> np.allclose(stabilized.inverse(stabilized.values), x)
     True
+
+    References
+    ----------
+    Fryzlewicz and Delouille (2005), "A data-driven Haar-Fisz transform for multiscale variance stabilization".
+
+    See Also
+    --------
+    haar_fisz : For noise of known law.
+    cycle_spin : Stabilizes, denoises and inverts in one call.
     """
     intake = take(x, NONNEGATIVE, axis, threads)
     result, target = intake.output()

@@ -106,6 +106,16 @@ def haar_fisz(
     --------
     >>> haarlr.haar_fisz([6, 2])
     array([5., 3.])
+
+    References
+    ----------
+    Fryzlewicz and Nason (2004), "A Haar-Fisz algorithm for Poisson intensity estimation".
+
+    See Also
+    --------
+    inverse_haar_fisz : The way back.
+    cycle_spin : Stabilizes, denoises and inverts in one call.
+    data_driven_haar_fisz : For noise of unknown law.
     """
     return _forward("fisz", x, family, decimated, axis, out, threads)
 
@@ -140,6 +150,16 @@ def lrh(
     --------
     >>> haarlr.lrh([6, 2]).round(3)
     array([5.023, 2.977])
+
+    References
+    ----------
+    Fryzlewicz (2018), "Likelihood ratio Haar variance stabilization and normalization for Poisson and other
+    non-Gaussian noise removal".
+
+    See Also
+    --------
+    inverse_lrh : The way back.
+    smooth : Thresholds the same statistic.
     """
     return _forward("lrh", x, family, decimated, axis, out, threads)
 
@@ -173,6 +193,14 @@ def inverse_haar_fisz(
     --------
     >>> haarlr.inverse_haar_fisz([5, 3])
     array([6., 2.])
+
+    References
+    ----------
+    Fryzlewicz and Nason (2004), "A Haar-Fisz algorithm for Poisson intensity estimation".
+
+    See Also
+    --------
+    haar_fisz : The transform.
     """
     return _inverse("fisz", u, family, axis, out, threads)
 
@@ -206,5 +234,14 @@ def inverse_lrh(
     --------
     >>> haarlr.inverse_lrh(haarlr.lrh([6, 0, 2])).round(9)
     array([6., 0., 2.])
+
+    References
+    ----------
+    Fryzlewicz (2018), "Likelihood ratio Haar variance stabilization and normalization for Poisson and other
+    non-Gaussian noise removal".
+
+    See Also
+    --------
+    lrh : The transform.
     """
     return _inverse("lrh", u, family, axis, out, threads)

@@ -106,7 +106,7 @@ def smash_poiss(
 
     References
     ----------
-    Xing, Carbonetto and Stephens, the draft of the SMASH paper.
+    Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical Bayes shrinkage".
 
     See Also
     --------
@@ -136,7 +136,7 @@ def smash_gaus(
 
     References
     ----------
-    Xing, Carbonetto and Stephens, the draft of the SMASH paper.
+    Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical Bayes shrinkage".
 
     See Also
     --------
@@ -160,7 +160,7 @@ def smash(x: ArrayLike, model: str | None = None, **options: Any) -> Any:
 
     References
     ----------
-    Xing, Carbonetto and Stephens, the draft of the SMASH paper.
+    Xing, Carbonetto and Stephens (2021), "Flexible signal denoising via flexible empirical Bayes shrinkage".
 
     See Also
     --------
