@@ -11,6 +11,22 @@ def counts(shape):
     return np.random.default_rng(0).poisson(haarlr.signals.blocks(shape[-1], low=0.7, high=27), shape).astype(float)
 
 
+def reads(shape):
+    """Like ChIP-seq in bins of 25 bases: 98% zeros, and a sharp peak in every few thousand bins."""
+    rng, size = np.random.default_rng(0), np.prod(shape)
+    peaks = np.convolve(rng.exponential(6, size) * (rng.random(size) < 5e-4), np.bartlett(13), "same")
+    return rng.poisson(0.02 + peaks).reshape(shape)
+
+
+def overdispersed(shape):
+    """Negative binomial counts of size 2, which are rough at every scale to a Poisson smoother."""
+    mean = haarlr.signals.blocks(shape[-1], low=0.7, high=27)
+    return np.random.default_rng(0).negative_binomial(2, 2 / (2 + mean), shape)
+
+
+DATA = {draw.__name__: draw for draw in (counts, reads, overdispersed)}
+
+
 class _Case:
     """Subclasses' `setup` makes `self.call`."""
 
@@ -21,6 +37,22 @@ class _Case:
 
     def peakmem_call(self, *parameters):
         self.call()
+
+
+class Estimate(_Case):
+    param_names = ("shape", "threads")
+    params = ([(2**10,), (2**14,), (2**17,), (1_000_003,), (1000, 2**10)], [1, 2])
+
+    def setup(self, shape, threads):
+        self.call = partial(haarlr.estimate, counts(shape), threads=threads)
+
+
+class KindsOfData(_Case):
+    param_names = ("function", "data", "n")
+    params = (["estimate", "fit_noise", "smooth", "smash_poisson"], list(DATA), [2**14, 2**17, 2**20])
+
+    def setup(self, function, data, n):
+        self.call = partial(getattr(haarlr, function), DATA[data]((n,)), threads=1)
 
 
 class Smooth(_Case):
@@ -57,7 +89,7 @@ class Transforms(_Case):
     param_names = ("function", "n")
     params = (
         ["haar_fisz", "lrh", "inverse_haar_fisz", "inverse_lrh", "data_driven_haar_fisz"],
-        [2**14, 2**17, 2**20],
+        [2**10, 2**14, 2**17, 2**20],
     )
 
     def setup(self, function, n):
