@@ -9,6 +9,7 @@ from support import assert_close, draw
 
 import haarlr
 from haarlr import denoisers
+from haarlr._kernels.runtime.series import all_within
 
 # `estimates`: a constant gives that constant. `unit_free`: scaling the input scales the result.
 Case = namedtuple("Case", "function options pick signed estimates unit_free heavy")
@@ -111,6 +112,13 @@ def test_any_dtype(case):
         single = run(case, X.astype(dtype))
         assert single.dtype == np.float32
         assert_close(single, expected, 1e-5)
+
+
+@pytest.mark.vector
+def test_64_bit_integers_are_read_as_the_nearest_double():
+    edges = [2**power + step for power in (0, 31, 32, 52, 53, 54, 62) for step in (-1, 0, 1, 3)]
+    for value in [*edges, *(-edge for edge in edges), 2**63 - 1, -(2**63)]:
+        assert all_within(np.full(37, value, np.int64), float(value), float(value), threads=1), value
 
 
 @cases()

@@ -28,8 +28,20 @@ INLINE void fetch(Ahead *ahead) {
         else LOAD_STRIDED(ctype, stride)                                        \
         break;
 
+/* NumPy's usual integers, which AVX2 has no instruction to convert. Each half is set in the last places of a double of
+ * its own, so the only rounding is in their sum. */
+static void load_int64(const char *restrict data, double *restrict out, ptrdiff_t count) {
+    EACH(i, count) {
+        uint64_t bits;
+        memcpy(&bits, data + i * sizeof bits, sizeof bits);
+        double high = from_bits(bits >> 32 ^ to_bits(0x1p84 + 0x1p63)) - (0x1p84 + 0x1p63 + 0x1p52);
+        out[i] = high + from_bits((bits & UINT32_MAX) | to_bits(0x1p52));
+    }
+}
+
 static void load(const char *restrict data, ptrdiff_t stride, int type, double *restrict out, ptrdiff_t count) {
-    switch (type) {
+    if (type == TYPE_INT64 && stride == 8) load_int64(data, out, count);
+    else switch (type) {
         LOAD(TYPE_INT8, int8_t) LOAD(TYPE_INT16, int16_t) LOAD(TYPE_INT32, int32_t) LOAD(TYPE_INT64, int64_t)
         LOAD(TYPE_UINT8, uint8_t) LOAD(TYPE_UINT16, uint16_t) LOAD(TYPE_UINT32, uint32_t) LOAD(TYPE_UINT64, uint64_t)
         LOAD(TYPE_FLOAT32, float) LOAD(TYPE_FLOAT64, double)
