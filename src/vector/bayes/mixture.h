@@ -57,7 +57,7 @@ static void likelihoods(const Points *points, const double *grid, int components
 
 /* Add the dot product of two blocks to a sum that is held in LANES parts. */
 INLINE void add_dot(double *restrict sum, const double *a, const double *b) {
-    UNROLL_LAST EACH(i, LANES) {
+    IN_REGISTERS EACH(i, LANES) {
         double even = sum[i], odd = 0;
         for (int start = 0; start < MIXTURE_BLOCK; start += 2 * LANES) {
             even = multiply_add(a[start + i], b[start + i], even);
@@ -73,11 +73,14 @@ INLINE void add_dot(double *restrict sum, const double *a, const double *b) {
 static void score(const double *table, const double *weights, int components, int wanted, double *restrict sums) {
     const double *counts = table, *rows = table + MIXTURE_BLOCK;
     ALIGNED double mixed[MIXTURE_BLOCK], inverse[MIXTURE_BLOCK], first[MIXTURE_BLOCK], second[MIXTURE_BLOCK];
-    EACH(i, MIXTURE_BLOCK) mixed[i] = multiply_add(weights[0], rows[i], TINY);
-    for (int k = 1; k < components; k++)
-        if (weights[k] > 0)
-            EACH(i, MIXTURE_BLOCK) mixed[i] = multiply_add(weights[k], rows[k * MIXTURE_BLOCK + i], mixed[i]);
-    EACH(i, MIXTURE_BLOCK) inverse[i] = 1 / mixed[i], first[i] = counts[i] * inverse[i];
+    for (int start = 0; start < MIXTURE_BLOCK; start += 32) {
+        double run[32]; /* short enough to stay in registers */
+        EACH(i, 32) run[i] = TINY;
+        for (int k = 0; k < components; k++)
+            EACH(i, 32) run[i] = multiply_add(weights[k], rows[k * MIXTURE_BLOCK + start + i], run[i]);
+        EACH(i, 32) mixed[start + i] = run[i], inverse[start + i] = 1 / run[i];
+    }
+    EACH(i, MIXTURE_BLOCK) first[i] = counts[i] * inverse[i];
     if (wanted & VALUE) {
         EACH(i, MIXTURE_BLOCK) mixed[i] = log_ratio(mixed[i], 1);
         add_dot(sums, counts, mixed);
@@ -103,8 +106,7 @@ static void score(const double *table, const double *weights, int components, in
 static void posterior(const double *table, const double *grid, const double *weights, int components,
                       Moments estimates, ptrdiff_t count) {
     double *restrict b = estimates.mean, *restrict s2 = estimates.variance, prior_variance = 0;
-    ALIGNED double noise[MIXTURE_BLOCK], precision[MIXTURE_BLOCK];
-    ALIGNED double kept[MIXTURE_BLOCK], lost[MIXTURE_BLOCK], both[MIXTURE_BLOCK];
+    ALIGNED double noise[MIXTURE_BLOCK], kept[MIXTURE_BLOCK], lost[MIXTURE_BLOCK], both[MIXTURE_BLOCK];
     const double *rows = table + MIXTURE_BLOCK;
     fetch_row(rows, 1 + components);
     EACH(i, count) {
@@ -116,10 +118,9 @@ static void posterior(const double *table, const double *grid, const double *wei
         prior_variance += weight * component;
         fetch_row(rows, k + 1 + components);
         if (weight == 0) continue;
-        EACH(i, count) precision[i] = reciprocal(noise[i] + component);
         EACH(i, count) {
-            double mass = weight * rows[k * MIXTURE_BLOCK + i];
-            double keeps = mass * (component * precision[i]), loses = noise[i] * precision[i];
+            double mass = weight * rows[k * MIXTURE_BLOCK + i], precision = 1 / (noise[i] + component);
+            double keeps = mass * (component * precision), loses = noise[i] * precision;
             kept[i] += keeps, lost[i] = multiply_add(mass, loses, lost[i]);
             both[i] = multiply_add(keeps, loses, both[i]);
         }

@@ -2,21 +2,34 @@
 
 INLINE double signal_of(double b2, double s2) { return smaller(multiply_add(4, b2 / s2, 1), 1 / TINY); }
 
+INLINE double largest_of_four(const double *v, ptrdiff_t step) {
+    return larger(larger(v[0], v[step]), larger(v[2 * step], v[3 * step]));
+}
+
+/* The largest of a block of values, by rounds that leave no long chain of comparisons. */
+INLINE double largest_of(const double *values) {
+    double fours[4 * LANES], lanes[LANES];
+    EACH(i, 4 * LANES) fours[i] = largest_of_four(values + i, MIXTURE_BLOCK / 4);
+    UNROLL_LAST EACH(i, LANES) lanes[i] = largest_of_four(fours + i, LANES);
+    return larger(largest_of_four(lanes, 1), largest_of_four(lanes + 4, 1));
+}
+
 /* Make the extent cover a block of points. */
 static void widen(Extent *extent, const Points *points) {
-    double count[LANES] = {0}, least[LANES], most[LANES] = {0}, excess[LANES] = {0}, ratio[LANES] = {0};
-    EACH(i, LANES) least[i] = HUGE_VAL;
-    for (int start = 0; start < MIXTURE_BLOCK; start += LANES) UNROLL_LAST EACH(i, LANES) {
-        double times = points->counts[start + i], b2 = points->squares[start + i], s2 = points->variances[start + i];
-        least[i] = smaller(least[i], times > 0 ? s2 : HUGE_VAL), most[i] = larger(most[i], times > 0 ? s2 : 0);
-        count[i] += times, excess[i] = larger(excess[i], b2 - s2), ratio[i] = larger(ratio[i], b2 / s2);
+    ALIGNED double negated[MIXTURE_BLOCK], most[MIXTURE_BLOCK], excess[MIXTURE_BLOCK], ratio[MIXTURE_BLOCK];
+    double counts[LANES] = {0}, total = 0;
+    EACH(i, MIXTURE_BLOCK) {
+        double times = points->counts[i], b2 = points->squares[i], s2 = points->variances[i];
+        negated[i] = times > 0 ? -s2 : -HUGE_VAL, most[i] = times > 0 ? s2 : 0;
+        excess[i] = b2 - s2, ratio[i] = b2 / s2;
     }
+    for (int start = 0; start < MIXTURE_BLOCK; start += LANES)
+        IN_REGISTERS EACH(i, LANES) counts[i] += points->counts[start + i];
+    EACH(i, LANES) total += counts[i];
     Extent e = *extent;
-    EACH(i, LANES) {
-        e = (Extent){e.count + count[i], smaller(e.least_variance, least[i]), larger(e.most_variance, most[i]),
-                     larger(e.most_excess, excess[i]), larger(e.most_signal, signal_of(ratio[i], 1))};
-    }
-    *extent = e;
+    *extent = (Extent){e.count + total, smaller(e.least_variance, -largest_of(negated)),
+                       larger(e.most_variance, largest_of(most)), larger(e.most_excess, largest_of(excess)),
+                       larger(e.most_signal, signal_of(largest_of(ratio), 1))};
 }
 
 INLINE uint64_t interval_of(Axis axis, double value) { return (to_bits(value) >> axis.shift) - axis.first; }

@@ -23,13 +23,17 @@
 #define READS_AHEAD
 #endif
 
-/* UNROLL_LAST keeps a compiler from unrolling a short loop before it has tried to vectorize it. */
+/* UNROLL_LAST keeps a compiler from unrolling a short loop before it has tried to vectorize it. After IN_REGISTERS, GCC
+ * also unrolls the few vector steps that are left, so that the loop's sums need not go through memory. */
 #if defined(__clang__)
 #define UNROLL_LAST _Pragma("clang loop unroll(disable)")
+#define IN_REGISTERS UNROLL_LAST
 #elif defined(__GNUC__)
 #define UNROLL_LAST _Pragma("GCC unroll 1")
+#define IN_REGISTERS _Pragma("GCC unroll 4")
 #else
 #define UNROLL_LAST
+#define IN_REGISTERS
 #endif
 
 /* Start to bring a cache line into L2. */
@@ -101,16 +105,6 @@ INLINE double over_root(double scale, double x) {
 }
 
 INLINE double inverse_root(double x) { return over_root(1, x); }
-
-/* 1/x for x from 1e-300 to 1e300, twice as fast as a vector division. A guess y from the bits is within 5.1%. With
- * e = 1 − xy, it is multiplied by 1 + e + e² + e³, and then by 1 + e + e² for the new e. */
-INLINE double reciprocal(double x) {
-    double y = from_bits(0x7FDE623822FC16E6u - to_bits(x)), e = multiply_add(-x, y, 1);
-    y = multiply_add(y, e, y);
-    y = multiply_add(y, e * e, y);
-    e = multiply_add(-x, y, 1);
-    return multiply_add(y, multiply_add(e, e, e), y);
-}
 
 /* eˣ for |x| ≤ 700. */
 INLINE double exponential(double x) {

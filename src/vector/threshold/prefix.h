@@ -19,7 +19,7 @@ INLINE double add_strip(const double *v) {
 /* The total of the rounded values, and the total size of what rounding leaves of them. */
 static Peeled weigh(const double *values, double rounder, ptrdiff_t count) {
     double taken[CHAINS] = {0}, left[CHAINS] = {0};
-    for (ptrdiff_t start = 0; start < count; start += CHAINS) UNROLL_LAST EACH(i, CHAINS) {
+    for (ptrdiff_t start = 0; start < count; start += CHAINS) IN_REGISTERS EACH(i, CHAINS) {
         double part = rounded(values[start + i], rounder);
         taken[i] += part, left[i] += fabs(values[start + i] - part);
     }
@@ -45,7 +45,7 @@ static double scan(const double *values, double rounder, double before, double *
         fetch(&ahead);
         READS_AHEAD EACH(i, FETCHED) w[i] = (w[i] + w[i + 4]) + (w[i + 8] + w[i + 12]);
     }
-    for (ptrdiff_t start = 0; start < count; start += CHAINS, work += CHAINS) UNROLL_LAST EACH(i, CHAINS) {
+    for (ptrdiff_t start = 0; start < count; start += CHAINS, work += CHAINS) IN_REGISTERS EACH(i, CHAINS) {
         sums[i] += (work[i] + work[i + 1]) + (work[i + 2] + work[i + 3]);
         out[start + i] = sums[i];
     }

@@ -4,7 +4,7 @@ INLINE Range wander_along(const double *sums, const double *sizes) {
     double slope = rate_of(sums[STRIP - 1], sizes ? sizes[STRIP - 1] : STRIP), low[LANES] = {0}, high[LANES] = {0};
     ALIGNED double gaps[STRIP];
     for (int i = 0; i < STRIP; i++) gaps[i] = multiply_add(-slope, sizes ? sizes[i] : i + 1, sums[i]);
-    for (ptrdiff_t start = 0; start < STRIP; start += 2 * LANES) UNROLL_LAST EACH(i, LANES) {
+    for (ptrdiff_t start = 0; start < STRIP; start += 2 * LANES) IN_REGISTERS EACH(i, LANES) {
         double a = gaps[start + i], b = gaps[start + LANES + i];
         low[i] = smaller(low[i], smaller(a, b)), high[i] = larger(high[i], larger(a, b));
     }
