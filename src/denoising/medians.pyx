@@ -3,6 +3,8 @@
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint64_t
 
+from haarlr._kernels.runtime.vector cimport Range, Sifted, loops
+
 
 cdef inline Py_ssize_t partition(double* values, Py_ssize_t count, double pivot, bint inclusive) noexcept nogil:
     """Move the values below the pivot (or equal to it, if `inclusive`) to the front, and count them."""
@@ -51,27 +53,24 @@ cdef inline double distance(double value, const double* centre) noexcept nogil:
 cdef inline double median(const double* values, Py_ssize_t count, const double* centre, double* work) noexcept nogil:
     """Of the values, or of their distances from a centre. A sample first brackets the median within three standard
     errors, so that most values are passed over only once (Floyd and Rivest)."""
-    cdef Py_ssize_t i, below = 0, inside = 0, size = min(count // 8, 1024), margin = <Py_ssize_t> (1.5 * sqrt(size))
+    cdef Py_ssize_t i, size = min(count // 8, 1024), margin = <Py_ssize_t> (1.5 * sqrt(size))
     cdef Py_ssize_t step = count // max(size, 1)
-    cdef double value, low, high
+    cdef Sifted sifted = Sifted(0, 0)
+    cdef double low, high
     if size >= 64:
         for i in range(size):
             work[i] = distance(values[i * step], centre)
         high = select(work, size, size // 2 + margin)
         low = select(work, size // 2 + margin, size // 2 - margin)
-        for i in range(count):
-            work[inside - below] = value = distance(values[i], centre)
-            below += low > value
-            inside += high >= value
-        inside -= below
-    if not below < count // 2 < below + inside:
-        below, inside = 0, count
+        sifted = loops.sift(values, centre, Range(low, high), work, count)
+    if not sifted.below < count // 2 < sifted.below + sifted.inside:
+        sifted = Sifted(0, count)
         for i in range(count):
             work[i] = distance(values[i], centre)
-    high, low = select(work, inside, count // 2 - below), work[0]
+    high, low = select(work, sifted.inside, count // 2 - sifted.below), work[0]
     if count % 2:
         return high
-    for i in range(count // 2 - below):
+    for i in range(count // 2 - sifted.below):
         low = max(low, work[i])
     return (low + high) / 2
 

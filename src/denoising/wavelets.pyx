@@ -11,8 +11,8 @@ here build a series from details alone.
 from libc.string cimport memcpy, memset
 
 from haarlr._kernels.runtime.series cimport PERIODIC, Series, doubles, read, write
-from haarlr._kernels.runtime.threads cimport allocate, floor_log2, padded, release, stopped
-from haarlr._kernels.runtime.vector cimport loops
+from haarlr._kernels.runtime.threads cimport allocate, floor_log2, padded, pieces, release, stopped
+from haarlr._kernels.runtime.vector cimport FILTER_RUN, loops
 
 cdef enum:
     RUN = 512
@@ -32,25 +32,28 @@ cdef void two_channels(Wavelet wavelet, const Series* inputs, const Series* outp
 
         a[k] = Σ h[2r] even[k + r] + h[2r + 1] odd[k + r]      even[k] = Σ h[2r] a[k − r] + h[2r + 1] d[k + r]
         d[k] = Σ h[2r + 1] even[k − r] − h[2r] odd[k − r]      odd[k] = Σ h[2r + 1] a[k − r] − h[2r] d[k + r]
+
+    Both outputs read the same inputs, once d is taken `lag` places on.
     """
-    cdef double[2][RUN + MOST_TAPS] runs
-    cdef double[RUN] result
+    cdef double[2][RUN + 2 * MOST_TAPS + FILTER_RUN] runs
+    cdef double[2][RUN + MOST_TAPS + FILTER_RUN] results
     cdef double[2][MOST_TAPS] weights
-    cdef const double* taps[2][MOST_TAPS]
-    cdef Py_ssize_t start = 0, count, half = wavelet.taps // 2
-    cdef int r, k
-    for r in range(half):
+    cdef const double* taps[MOST_TAPS]
+    cdef Py_ssize_t start = 0, count, made, last = wavelet.taps // 2 - 1, lag = 0 if inverse else last
+    cdef int r, back
+    for r in range(last + 1):
+        back = r if inverse else last - r
         weights[0][2 * r], weights[0][2 * r + 1] = wavelet.low[2 * r], wavelet.low[2 * r + 1]
-        weights[1][2 * r], weights[1][2 * r + 1] = wavelet.low[2 * r + 1], -wavelet.low[2 * r]
-        taps[0][2 * r], taps[0][2 * r + 1] = &runs[0][half + (-r if inverse else r)], &runs[1][half + r]
-        taps[1][2 * r], taps[1][2 * r + 1] = &runs[0][half - r], &runs[1][half + (r if inverse else -r)]
+        weights[1][2 * r], weights[1][2 * r + 1] = wavelet.low[2 * back + 1], -wavelet.low[2 * back]
+        taps[2 * r], taps[2 * r + 1] = &runs[0][last - r if inverse else r], &runs[1][r]
     while start < inputs.length and not (start % POLL == POLL - RUN and stopped(call)):
         count = min(inputs.length - start, <Py_ssize_t> RUN)
-        for k in range(2):
-            read(&inputs[k], start - half, count + 2 * half, runs[k])
-        for k in range(2):
-            loops.filter(taps[k], weights[k], wavelet.taps, result, count)
-            write(&outputs[k], start, count, result)
+        made = pieces(count + lag, FILTER_RUN) * FILTER_RUN
+        read(&inputs[0], start - last, made + last, runs[0])
+        read(&inputs[1], start - lag, made + last, runs[1])
+        loops.filter_twice(taps, weights[0], weights[1], wavelet.taps, results[0], results[1], made)
+        write(&outputs[0], start, count, results[0] + lag)
+        write(&outputs[1], start, count, results[1])
         start += count
 
 

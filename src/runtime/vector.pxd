@@ -10,6 +10,7 @@ cdef extern from "vector/loops.h" nogil:
         TYPE_INT8, TYPE_INT16, TYPE_INT32, TYPE_INT64, TYPE_UINT8, TYPE_UINT16, TYPE_UINT32, TYPE_UINT64
         TYPE_FLOAT32, TYPE_FLOAT64
         CHUNK, STRIP_LEVELS, STRIP, TILE_STRIPS, MOST_PARTS, CHAINS, BLOCK_LEVELS, BLOCK, MIXTURE_BLOCK, LANES
+        FILTER_RUN
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
         VALUE, HESSIAN
         MOST_SPLITS, CHANNELS, MOST_HIDDEN, OVERRUN, DOUBT, PRIOR_TERMS
@@ -48,6 +49,10 @@ cdef extern from "vector/loops.h" nogil:
     ctypedef struct Range:
         double low
         double high
+
+    ctypedef struct Sifted:
+        ptrdiff_t below
+        ptrdiff_t inside
 
     ctypedef struct Strips:
         double* totals
@@ -132,7 +137,10 @@ cdef extern from "vector/loops.h" nogil:
         void (*add)(const double*, const double*, double*, ptrdiff_t) noexcept nogil
         void (*reverse)(const double*, double, double*, ptrdiff_t) noexcept nogil
         void (*filter)(const double**, const double*, int, double*, ptrdiff_t) noexcept nogil
+        void (*filter_twice)(const double**, const double*, const double*, int, double*, double*,
+                             ptrdiff_t) noexcept nogil
         void (*removed)(const double*, double, int, double*, ptrdiff_t) noexcept nogil
+        Sifted (*sift)(const double*, const double*, Range, double*, ptrdiff_t) noexcept nogil
         double (*recentre)(double*, const double*, double, ptrdiff_t) noexcept nogil
         void (*limit)(const double*, double, double, double, double*, ptrdiff_t) noexcept nogil
         bint (*compare)(const Rule*, const Blocks*, double*, double*, const Details*, ptrdiff_t) noexcept nogil

@@ -24,7 +24,7 @@
 #define TABLE(name) JOIN(haarlr_loops_, name)
 
 const Loops TABLE(INSTRUCTION_SET) = {
-    load, store, any_outside, mark_gaps, add, reverse, filter, removed, recentre, limit,
+    load, store, any_outside, mark_gaps, add, reverse, filter, filter_twice, removed, sift, recentre, limit,
     merge_pairs, smooth_pairs,
     compare, descend, rates,
     weigh, peel, scan, running_sums, block_sums, clear_strip, move, add_block_sums,

@@ -14,6 +14,7 @@ enum { HAAR, FISZ, LRH, BINOMIAL_TREE };                        /* statistics */
 enum { HARD, SOFT, DROP, STABILIZE };                           /* what becomes of a detail */
 enum { TYPE_INT8, TYPE_INT16, TYPE_INT32, TYPE_INT64, TYPE_UINT8, TYPE_UINT16, TYPE_UINT32, TYPE_UINT64,
        TYPE_FLOAT32, TYPE_FLOAT64 };                            /* <windows.h> owns the plain names */
+enum { FILTER_RUN = 24 };                                       /* see runtime/arrays.h */
 enum { CHUNK = 256 };                                           /* see threshold/levels.h */
 enum { STRIP_LEVELS = 7, STRIP = 1 << STRIP_LEVELS, TILE_STRIPS = 8 };  /* see coarse.pyx */
 enum { MOST_PARTS = 4, CHAINS = 16 };                           /* see prefix.pyx and threshold/prefix.h */
@@ -63,6 +64,11 @@ typedef struct {
 typedef struct {
     double low, high;
 } Range;
+
+/* How many values lie below a range, and within it. */
+typedef struct {
+    ptrdiff_t below, inside;
+} Sifted;
 
 /* Each strip's total and wander, the area under its running sum, and the total of the block that starts with it. */
 typedef struct {
@@ -145,7 +151,10 @@ typedef struct {
     void (*add)(const double *a, const double *b, double *out, ptrdiff_t count);
     void (*reverse)(const double *last, double sign, double *out, ptrdiff_t count);
     void (*filter)(const double *const *inputs, const double *weights, int taps, double *out, ptrdiff_t count);
+    void (*filter_twice)(const double *const *inputs, const double *first_weights, const double *second_weights,
+                         int taps, double *first_out, double *second_out, ptrdiff_t count);
     void (*removed)(const double *details, double threshold, int soft, double *out, ptrdiff_t count);
+    Sifted (*sift)(const double *values, const double *centre, Range range, double *out, ptrdiff_t count);
     double (*recentre)(double *values, const double *part, double mean, ptrdiff_t count);
     void (*limit)(const double *values, double offset, double low, double high, double *out, ptrdiff_t count);
 

@@ -87,18 +87,24 @@ static void analyse(const Rule *rule, const double *children, double n1, double 
 INLINE void synthesize_each(int family, int kind, double p, const double *parents, const double *details, Sizes s,
                             double *restrict children, ptrdiff_t count) {
     double top = ceiling(family, p);
-    EACH(i, count) {
+    ALIGNED double m[RUN], detail[RUN];
+    /* Short loops overlap better than one long one. */
+    if (kind == FISZ) for (; count > 0; count -= RUN, parents += RUN, details += RUN, children += 2 * RUN) {
+        ptrdiff_t run = at_most(count, RUN);
+        EACH(i, run) m[i] = clip(parents[i], 0, top);
+        EACH(i, run) detail[i] = details[i] * deviation(family, p, m[i]);
+        EACH(i, run) {
+            children[2 * i] = clip(multiply_add(s.step1, detail[i], m[i]), 0, top);
+            children[2 * i + 1] = clip(multiply_add(s.step2, detail[i], m[i]), 0, top);
+        }
+    } else EACH(i, count) {
         if (kind == HAAR) {
             children[2 * i] = multiply_add(s.step1, details[i], parents[i]);
             children[2 * i + 1] = multiply_add(s.step2, details[i], parents[i]);
-        } else if (kind == FISZ) {
-            double m = clip(parents[i], 0, top), detail = details[i] * deviation(family, p, m);
-            children[2 * i] = clip(multiply_add(s.step1, detail, m), 0, top);
-            children[2 * i + 1] = clip(multiply_add(s.step2, detail, m), 0, top);
         } else {
-            double m = larger(parents[i], 0), share = clip(details[i], 0, 1);
-            children[2 * i] = m * share * (1 / s.w1);
-            children[2 * i + 1] = m * (1 - share) * (1 / s.w2);
+            double mean = larger(parents[i], 0), share = clip(details[i], 0, 1);
+            children[2 * i] = mean * share * (1 / s.w1);
+            children[2 * i + 1] = mean * (1 - share) * (1 / s.w2);
         }
     }
 }

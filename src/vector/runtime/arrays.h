@@ -119,10 +119,40 @@ static void filter(const double *const *inputs, const double *weights, int taps,
     for (; start < count; start++) filter_run(inputs, weights, taps, out, start, 1);
 }
 
+/* Two filters of the same inputs, which then need half the loads. The count is a multiple of FILTER_RUN. */
+static void filter_twice(const double *const *inputs, const double *first_weights, const double *second_weights,
+                         int taps, double *first_out, double *second_out, ptrdiff_t count) {
+    for (ptrdiff_t start = 0; start < count; start += FILTER_RUN) {
+        double first[FILTER_RUN] = {0}, second[FILTER_RUN] = {0};
+        for (int tap = 0; tap < taps; tap++) EACH(i, FILTER_RUN) {
+            first[i] = multiply_add(first_weights[tap], inputs[tap][start + i], first[i]);
+            second[i] = multiply_add(second_weights[tap], inputs[tap][start + i], second[i]);
+        }
+        EACH(i, FILTER_RUN) first_out[start + i] = first[i];
+        EACH(i, FILTER_RUN) second_out[start + i] = second[i];
+    }
+}
+
 /* What a threshold takes from each detail. `out` may be the details. */
 static void removed(const double *details, double threshold, int soft, double *out, ptrdiff_t count) {
     double beyond = soft ? threshold : 0;
     EACH(i, count) out[i] = fabs(details[i]) > threshold ? copysign(beyond, details[i]) : details[i];
+}
+
+/* Copy the values within a range to the front of `out`, or their distances from `centre` unless that is NULL. Only the
+ * copying has to be done one at a time. */
+static Sifted sift(const double *values, const double *centre, Range range, double *restrict out, ptrdiff_t count) {
+    ALIGNED double run[RUN];
+    ALIGNED int64_t within[RUN];
+    ptrdiff_t below = 0, inside = 0;
+    for (; count > 0; count -= RUN, values += RUN) {
+        ptrdiff_t length = at_most(count, RUN);
+        if (centre) EACH(i, length) run[i] = fabs(values[i] - *centre);
+        const double *v = centre ? run : values;
+        EACH(i, length) below += v[i] < range.low, within[i] = (v[i] >= range.low) & (v[i] <= range.high);
+        EACH(i, length) out[inside] = v[i], inside += within[i];
+    }
+    return (Sifted){below, inside};
 }
 
 /* Subtract `part` unless it is NULL, then shift the values to the given mean. Returns their mean before the shift.
