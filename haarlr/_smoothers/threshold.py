@@ -157,23 +157,37 @@ def smooth(
     if threshold is None:
         threshold = universal_threshold(intake.length)
 
-    options: dict[str, Any] = dict(
-        threshold=threshold, min_level=finest, max_level=coarsest, decimated=decimated, clip=clip, reflect=reflect
-    )
     if isinstance(family, VarianceFunction):
-        return variance_function.smooth(intake, family, out, rule=rule, **options)
+        options: dict[str, Any] = dict(min_level=finest, max_level=coarsest, decimated=decimated, reflect=reflect)
+        return variance_function.smooth(intake, family, out, rule=rule, threshold=threshold, clip=clip, **options)
     if threshold == 0:  # every rule keeps everything, and this one squares nothing
         statistic, rule = "fisz", "soft"
     elif threshold < FAINT.low:
         check_values("x", move_axis(intake.values, -1, intake.axis), FAINT, gaps=True)
-    gains, batch = None, intake.values.shape[:-1]
+    gains = None
     if scaled is not None:
+        batch = intake.values.shape[:-1]
         gains = np.broadcast_to(np.asarray(scaled._per_series(batch).gain, float), batch)
-        options["gains"] = gains.flatten()
     if isinstance(family, NegativeBinomial) and (scaled is not None or exposure is not None):
         family = _as_negative_binomial(intake, family, gains)
     result, target = intake.output(out)
-    options |= dict(statistic=STATISTICS[statistic], action=ACTIONS[rule], omit=intake.omit, threads=intake.threads)
-    if smoothing.smooth(intake.values, intake.exposure, target, family=family._for_kernel(intake), **options):
+    unfilled = smoothing.smooth(
+        intake.values,
+        intake.exposure,
+        target,
+        family=family._for_kernel(intake),
+        gains=None if gains is None else gains.flatten(),
+        statistic=STATISTICS[statistic],
+        action=ACTIONS[rule],
+        threshold=threshold,
+        min_level=finest,
+        max_level=coarsest,
+        decimated=decimated,
+        clip=clip,
+        reflect=reflect,
+        omit=intake.omit,
+        threads=intake.threads,
+    )
+    if unfilled:
         warn_unfilled()
     return result

@@ -14,8 +14,10 @@ cdef enum:
     TILE = 64 * RUN
 
 TYPES = {
-    "b1": TYPE_UINT8, "i1": TYPE_INT8, "i2": TYPE_INT16, "i4": TYPE_INT32, "i8": TYPE_INT64, "u1": TYPE_UINT8,
-    "u2": TYPE_UINT16, "u4": TYPE_UINT32, "u8": TYPE_UINT64, "f4": TYPE_FLOAT32, "f8": TYPE_FLOAT64,
+    "b": {1: TYPE_UINT8},
+    "i": {1: TYPE_INT8, 2: TYPE_INT16, 4: TYPE_INT32, 8: TYPE_INT64},
+    "u": {1: TYPE_UINT8, 2: TYPE_UINT16, 4: TYPE_UINT32, 8: TYPE_UINT64},
+    "f": {4: TYPE_FLOAT32, 8: TYPE_FLOAT64},
 }
 
 
@@ -29,7 +31,7 @@ cdef int describe(Batch* batch, object array, int ends=PERIODIC) except -1:
     if array is None:
         return 0
     dtype = array.dtype
-    batch.first.type = TYPES[dtype.str[1:]]
+    batch.first.type = TYPES[dtype.kind][dtype.itemsize]
     batch.first.swapped_bytes = 0 if dtype.isnative else dtype.itemsize
     PyObject_GetBuffer(array, &buffer, PyBUF_STRIDES)
     batch.dimensions = buffer.ndim - 1
