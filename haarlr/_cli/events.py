@@ -38,6 +38,7 @@ def run_events(options: Namespace) -> None:
         progress("estimating"),
     ):
         table = Table(source, options, is_value=lambda cell: is_number(cell) or is_date(cell))
+        table.layout.skip_blank_rows()
         column = _column(table)
         times = read_times(table, column, date_order=options.date_order, may_be_compact=False)
         has_zones = isinstance(times, Dates) and bool(times.offsets.any())

@@ -28,6 +28,10 @@ def test_uniform_events_have_one_rate():
     assert "haarlr events" in smooth("".join(f"{time}\n" for time in np.sort(times))).stderr
 
 
+def test_a_blank_line_is_no_event():
+    assert rows(events([1, "", 2, "  ", 3], "--window", 0, 6)) == [["0.0", "6.0", "0.5"]]
+
+
 def test_options_reach_the_library():
     times = np.random.default_rng(0).triangular(0, 20, 100, 3000)
     options = "--window 0 100 --rule local --alpha 0.2 --min-resolution 1 --max-resolution 4"

@@ -55,7 +55,7 @@ def test_unsorted_reads_in_bins(small_steps):
 
 def test_a_fragment_counts_once_at_each_end(tmp_path):
     path = tmp_path / "atac.tsv.gz"
-    path.write_bytes(gzip.compress(b"# id=a\n" * 2000 + b"c\t5\t50\tACGTACGT-1\t3\nc\t5\t20\tTTGTACGT-1\t1\n"))
+    path.write_bytes(gzip.compress(b"# id=a\n" * 2000 + b"c\t5\t50\tACGTACGT-1\t3 \nc\t5\t20\tTTGTACGT-1\t1\n"))
     assert counted(run("smooth", path, *RAW)) == [("c", 5), ("c", 5), ("c", 19), ("c", 49)]
     assert counted(run("smooth", path, *RAW, "--shift", 4)) == [("c", 9), ("c", 9), ("c", 15), ("c", 45)]
 

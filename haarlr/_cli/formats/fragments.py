@@ -30,6 +30,6 @@ FORMAT = Format(
     run=partial(smooth_reads, _read),
     written_as=WRITTEN_AS,
     signature=PREAMBLE
-    + r"\S++\t\d++\t\d++\t(?:(?=\S*[A-Za-z])\S++\t\d++|(?=\S*[ACGT]{8})\S++\t\d++\t[-+.])(?:[\r\n]|$)",
+    + r"\S++\t\d++\t\d++\t(?:(?=\S*[A-Za-z])\S++\t\d++|(?=\S*[ACGT]{8})\S++\t\d++\t[-+.])[ \t]*+(?:[\r\n]|$)",
     is_tabular=True,
 )

@@ -99,10 +99,13 @@ class Layout:
         self.width = max(len(top.cells), 1)
         self.data = np.arange(top.index + is_header, len(cells))  # the indices of rows
         if self.width > 1:
-            self.data = self.data[cells.extents[self.data] > 0]
+            self.skip_blank_rows()
         while len(self.data) and not cells.line(self.data[-1]).strip():  # in one column, other blank lines are gaps
             self.data = self.data[:-1]
         self._check(top)
+
+    def skip_blank_rows(self) -> None:
+        self.data = self.data[self._cells.extents[self.data] > 0]
 
     def _row_at(self, line: int) -> Row:
         if (index := first((self._cells.lines[:-1] == line) & (self._cells.extents > 0))) is None:
