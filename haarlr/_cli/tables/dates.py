@@ -28,7 +28,8 @@ _DATES = [
     f"{_DAY}[- /]?{_NAME}[- /,]*{_ANY_YEAR}",
     f"{_NAME}[- /]{_DAY}[- /,]+{_ANY_YEAR}",
     f"{_YEAR}[- /]{_NAME}(?:[- /]{_DAY})?",
-    f"{_NAME}[- /]{_ANY_YEAR}",
+    f"{_NAME}[- /]{_YEAR}",
+    f"{_NAME}(?:[-/]| ?')(?P<year>00)",  # Jan 24 is more likely a day
     f"{_MONTH}[-/.]{_YEAR}",
     f"{_YEAR}[- ]?w(?P<week>00?)",
     f"{_YEAR}[- ]?q(?P<quarter>0)",
