@@ -1,6 +1,7 @@
 """From a command's options to calls of the library, with errors that point into the input file."""
 
 import math
+import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence, Set
@@ -12,6 +13,8 @@ import haarlr
 
 from .._bayes.learned import locality
 from .._core.checks import Array
+from .._core.intake import NONNEGATIVE
+from .._noise.families import BOUNDED, MODERATE_EXPOSURES
 from .._smoothers.threshold import universal_threshold
 from . import noise
 from .terminal import UsageError, say
@@ -61,6 +64,8 @@ class Method:
     results: tuple[str, ...]  # the names of what a call returns
     track_digits: int | None  # the default for --digits
     lowest: float  # of the values that it takes
+    largest = sys.float_info.max  # of their sizes
+    exposures = NONNEGATIVE
     margin: int | None  # bins on each side that make a part equal the whole; None if no number does
     weighs_short_bin: bool  # whether a track's last bin may have less exposure than the others
     for_signed_data: str  # advice
@@ -110,16 +115,18 @@ class Method:
     def check(self, values: Array, place: Place) -> bool:
         """Refuse values that the method cannot take, and say whether there are gaps."""
         low, high, highest = float(values.min()), float(values.max()), self._options.trials or math.inf
-        if math.isfinite(low) and math.isfinite(high) and self.lowest <= low and high <= highest:
+        if max(self.lowest, -self.largest) <= low and high <= min(highest, self.largest):
             return False  # the usual case, settled without a copy of a mapped array
         _refuse(np.isinf(values), values, place, "the value is infinite")
         _refuse(values < self.lowest, values, place, f"{{:g}} is negative; {self.for_signed_data}")
+        _refuse(np.abs(values) > np.float64(self.largest), values, place, "{:g} is too large; rescale the values")
         _refuse(values > highest, values, place, "{:g} is more than --trials")
         return bool(np.isnan(values).any())
 
 
 class Estimate(Method):
     track_digits = 3
+    largest, exposures = BOUNDED.high, MODERATE_EXPOSURES
     for_signed_data = "for a detector's read noise, give its --sigma"
 
     def __init__(self, options: Namespace) -> None:

@@ -63,6 +63,11 @@ def test_trials_that_differ_by_row():
     assert "use haarlr estimate" in smooth(content, *options[:4]).error
 
 
+def test_extreme_values_are_refused_by_line():
+    assert "line 3, column count: 4e+80 is too large" in estimate("count\n1\n4e80\n").error
+    assert "line 3, column e: an exposure of 1e-50" in estimate("count,e\n1,1\n4,1e-50\n", "--exposure", "e").error
+
+
 def test_negative_values_need_a_sigma():
     content = table(counts=[0.5, -1.25, 2, 0.25])
     assert "--sigma" in estimate(content).error

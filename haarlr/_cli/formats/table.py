@@ -72,7 +72,7 @@ class _Result:
         values, self.decimal = table.numbers(column)
         self._counts = self._as_counts(values)
         self._refuse_negatives(job.method)
-        self._exposure = None if exposure is None else self._exposures(table, exposure)
+        self._exposure = None if exposure is None else self._exposures(table, exposure, job.method)
 
         fits = np.empty((len(job.method.results), len(self._counts)))
         for bins in arrangement.batches():
@@ -115,11 +115,14 @@ class _Result:
             advice += "" if counts[i].is_integer() else f"; {method.for_signed_data}"
             raise ValueError(f"{self._layout.place(i, self._column)}: {fault}; {advice}")
 
-    def _exposures(self, table: Table, column: int) -> Array:
+    def _exposures(self, table: Table, column: int, method: Method) -> Array:
         exposure, counts = table.numbers(column)[0], self._arrangement.gather(self._counts)
         exposure[np.isnan(exposure) & np.isnan(counts)] = 0
         if (i := first(~np.isfinite(exposure) | (exposure < 0) | ((exposure == 0) & (counts > 0)))) is not None:
             raise ValueError(f"{self._layout.place(i, column)}: a count needs a positive exposure")
+        limits = method.exposures
+        if (i := first((exposure > limits.high) | ((exposure > 0) & (exposure < limits.low)))) is not None:
+            raise ValueError(f"{self._layout.place(i, column)}: an exposure of {exposure[i]:g} is extreme; rescale it")
         bins = self._arrangement.spread(exposure, 0)
         if self._arrangement.missing:  # a share of a running total has no exposure to go with it
             self._counts[(bins == 0) & (self._counts > 0)] = np.nan
