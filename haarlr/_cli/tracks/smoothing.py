@@ -19,6 +19,7 @@ OPTIONS = frozenset({"bin_size", "per_bin", "trim", "chrom_sizes", "region", "sc
 WRITTEN_AS = ("bedgraph", "bigwig")
 
 _WINDOW = 2**20  # bins that a local method takes at once, besides its margins
+_FEWEST_MARGINS = 4  # in a part, so that the work on its two margins adds at most a half
 _MANY_BINS = 2**26
 _FEWEST_ON_A_GRID = 64  # intervals; fewer may have been typed in round numbers
 
@@ -83,36 +84,43 @@ def _smooth(bins: Bins, job: Job, writers: list[WriteRuns]) -> Picture:
     region = options.region or Region("")
     picture = Picture(bins.count(leading), leading.name, "value" if size == 1 else f"count in {size} bases")
 
+    def add(series: Series, part: range, outputs: list[Runs]) -> None:  # its arrays are freed before the next part's
+        counts, fits = _results(bins, series, part, job.method)
+        start = series.start + part.start * size
+        if series is leading and options.plot:
+            picture.add(range(start, series.end, size), counts, fits)
+        for runs, fit in zip(outputs, fits, strict=True):
+            runs.add(start, size, fit, factor)
+        advance(min(len(part) * size, series.end - start))
+
     with progress("smoothing", sum(series.end - series.start for series in bins.series), " bases") as advance:
         for series in bins.series:
             outputs = [Runs(partial(write, series.name), options.digits, region) for write in writers]
-            for low, counts, fits in _windows(bins, series, job.method):
-                start = series.start + low * size
-                if series is leading and options.plot:
-                    picture.add(range(start, series.end, size), counts, fits)
-                for runs, fit in zip(outputs, fits, strict=True):
-                    runs.add(start, size, fit, factor)
-                advance(min(len(counts) * size, series.end - start))
+            for part in _parts(bins.count(series), job.method.margin):
+                add(series, part, outputs)
             for runs in outputs:
                 runs.close(series.end)
     return picture
 
 
-def _windows(bins: Bins, series: Series, method: Method) -> Iterator[tuple[int, Array, list[Array]]]:
-    """Yield the first bin, the counts and the results of each part of a series. A method with no margin has one."""
-    length = bins.count(series)
-    margin = length if method.margin is None else method.margin
-    step = margin * max(_WINDOW // margin, 4)
-    for start in range(0, length, step):
-        low, high = max(start - margin, 0), min(start + step + margin, length)
-        counts, exposure = bins.counts(series, low, high)
-        if len(method.results) == 1 and not counts.any():
-            fits = [counts]
-        else:
-            place = partial(_place, series.name, series.start + low * bins.size, bins.size)
-            fits = method(counts, place, exposure=exposure, whole_length=length)
-        kept = slice(start - low, start - low + step)
-        yield start, counts[kept], [fit[kept] for fit in fits]
+def _parts(length: int, margin: int | None) -> Iterator[range]:
+    """Cut a series at multiples of the margin. A method that has none takes it whole."""
+    step = length if margin is None else margin * max(_WINDOW // margin, _FEWEST_MARGINS)
+    return (range(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def _results(bins: Bins, series: Series, part: range, method: Method) -> tuple[Array, list[Array]]:
+    """Return the counts in some bins of a series, and the method's results for them."""
+    length, margin = bins.count(series), method.margin or 0
+    low, high = max(part.start - margin, 0), min(part.stop + margin, length)
+    counts, exposure = bins.counts(series, low, high)
+    if len(method.results) == 1 and not counts.any():
+        fits = [counts]
+    else:
+        place = partial(_place, series.name, series.start + low * bins.size, bins.size)
+        fits = method(counts, place, exposure=exposure, whole_length=length)
+    kept = slice(part.start - low, part.stop - low)
+    return counts[kept], [fit[kept] for fit in fits]
 
 
 def _place(name: str, start: int, size: int, index: tuple[int, ...]) -> str:
