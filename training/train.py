@@ -8,26 +8,38 @@ import torch
 from intensities import intensity, observe
 from soap import Soap
 from torch import Tensor
-from tree import Weights, estimate
+from tree import Layer, Weights, estimate
 
 ROWS, LENGTH, CHANNELS, PRIOR_TERMS = 16, 1024, 8, 8
-HIDDEN = 8, 12, 16, 32  # for levels 0, 1, 2 and all above: the finest have the most points and the least to decide
+HIDDEN = 8, 12, 16, 32, 48  # for levels 0 to 3 and all above: the finest have the most points and the least to decide
 
 
-def random_weights() -> dict[str, Tensor]:
+def random_weights() -> dict[str, Layer]:
     shapes = {}
     for level, hidden in enumerate(HIDDEN):
         shapes[f"up.{level}.first"] = 9 + 3 * CHANNELS * (level > 0), hidden
         shapes[f"up.{level}.second"] = hidden, CHANNELS
         shapes[f"down.{level}.first"] = 9 + 6 * CHANNELS, hidden
         shapes[f"down.{level}.second"] = hidden, PRIOR_TERMS + CHANNELS * (level > 0)
-    return {name: torch.randn(inputs + 1, units) / inputs**0.5 for name, (inputs, units) in shapes.items()}
+    return {name: Layer(torch.randn(inputs + 1, units) / inputs**0.5) for name, (inputs, units) in shapes.items()}
 
 
-def losses(weights: Weights, rng: np.random.Generator) -> tuple[Tensor, Tensor, Tensor]:
-    """The error of the estimate, of its steps from bin to bin, and of its variance, on a fresh batch."""
+def load(path: str) -> dict[str, Layer]:
+    return {name: Layer(torch.tensor(matrix)) for name, matrix in np.load(path).items()}
+
+
+def save(path: str, weights: Weights) -> None:
+    np.savez_compressed(path, **{name: layer.matrix.detach().numpy() for name, layer in weights.items()})
+
+
+def draw_batch(rng: np.random.Generator) -> list[Tensor]:
     cases = [observe(rng, intensity(rng, LENGTH)) for _ in range(ROWS)]
-    counts, sizes, truth, terms = (torch.tensor(np.array(field, np.float32)) for field in zip(*cases, strict=True))
+    return [torch.tensor(np.array(field, np.float32)) for field in zip(*cases, strict=True)]
+
+
+def loss(weights: Weights, batch: list[Tensor]) -> Tensor:
+    """The error of the estimate, of its steps from bin to bin, and of its variance."""
+    counts, sizes, truth, terms = batch
     constant, linear, quadratic = terms = terms.T[..., None]
     mean, variance = estimate(weights, counts, sizes, terms)
 
@@ -38,7 +50,8 @@ def losses(weights: Weights, rng: np.random.Generator) -> tuple[Tensor, Tensor, 
     fit = torch.stack([((error / unit).mean(1) + 2e-3).log().mean() for unit in (noise.mean(1, keepdim=True), noise)])
     wiggle = (((mean - truth).diff() / noise[:, 1:].sqrt()).abs().mean(1) + 1e-3).log().mean()
     variance = variance + 1e-5 * noise
-    return fit.mean(), wiggle, (variance.log() + 30 * torch.log1p(error.detach() / variance / 30)).mean()
+    band = (variance.log() + 30 * torch.log1p(error.detach() / variance / 30)).mean()
+    return fit.mean() + 0.18 * wiggle + 0.05 * band
 
 
 def main() -> None:
@@ -53,27 +66,24 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(options.seed)
     rng, history = np.random.default_rng(options.seed), []
-    weights = (
-        {name: torch.tensor(each) for name, each in np.load(options.start).items()}
-        if options.start
-        else random_weights()
-    )
-    optimizers = [Soap(matrix.requires_grad_()) for matrix in weights.values()]
+    weights = load(options.start) if options.start else random_weights()
+    matrices = [layer.matrix.requires_grad_() for layer in weights.values()]
+    optimizers = [Soap(matrix) for matrix in matrices]
     for step in range(1, options.steps + 1):
-        fit, wiggle, band = losses(weights, rng)
-        gradients = torch.autograd.grad(fit + 0.18 * wiggle + 0.05 * band, list(weights.values()))
+        error = loss(weights, draw_batch(rng))
+        gradients = torch.autograd.grad(error, matrices)
         norm = torch.nn.utils.get_total_norm(gradients)
         if norm.isfinite():
             rate = options.rate * min(step / 100, 1 - (step - 1) / options.steps)
             for optimizer, gradient in zip(optimizers, gradients, strict=True):
                 optimizer.step(gradient / norm.clamp(min=1), rate)
-            history.append(fit.item())
+            history.append(error.item())
         if step % 250 == 0 or step == options.steps:
             print(
                 f"step {step}: error {np.mean(history):.3f} in {len(history)} batches, {time.process_time():.0f} s",
                 flush=True,
             )
-            np.savez(options.out, **{name: matrix.detach().numpy() for name, matrix in weights.items()})
+            save(options.out, weights)
             history = []
 
 

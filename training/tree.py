@@ -11,7 +11,20 @@ import torch
 from torch import Tensor
 
 SPLITS, TINY = 8, 1e-18
-Weights = Mapping[str, Tensor]
+
+
+class Layer(torch.nn.Module):
+    """A matrix with a row for each input, and then the biases."""
+
+    def __init__(self, matrix: Tensor) -> None:
+        super().__init__()
+        self.matrix = matrix
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return torch.addmm(self.matrix[-1, :, None], self.matrix[:-1].T, inputs)
+
+
+Weights = Mapping[str, Layer]
 
 
 def at(array: Tensor, offset: int) -> Tensor:
@@ -19,9 +32,8 @@ def at(array: Tensor, offset: int) -> Tensor:
 
 
 def network(weights: Weights, name: str, level: int, inputs: list[Tensor]) -> Tensor:
-    first, second = (weights[f"{name}.{min(level, 3)}.{layer}"].T for layer in ("first", "second"))
-    hidden = torch.addmm(first[:, -1:], first[:, :-1], torch.cat(inputs).flatten(1)).relu()
-    return torch.addmm(second[:, -1:], second[:, :-1], hidden).unflatten(1, inputs[0].shape[1:])
+    first, second = (weights[f"{name}.{min(level, 4)}.{layer}"] for layer in ("first", "second"))
+    return second(first(torch.cat(inputs).flatten(1)).relu()).unflatten(1, inputs[0].shape[1:])
 
 
 def interleave(even: Tensor, odd: Tensor) -> Tensor:

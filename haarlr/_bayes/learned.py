@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,21 @@ from .._noise.cycles import SHARES_REACH, cycle_totals, spread
 REACH = 6  # a value depends on no bin farther away than this many of the coarsest blocks
 
 
+class Layer(NamedTuple):
+    inputs: Array  # those that were not pruned
+    rows: Array  # of weights for each of them, and then the biases
+
+    @classmethod
+    def of(cls, matrix: Array) -> "Layer":
+        inputs = np.flatnonzero(matrix[:-1].any(1))
+        return cls(inputs.astype(np.intc), np.ascontiguousarray(matrix[[*inputs, -1]], np.float32))
+
+
 @functools.cache
-def weights() -> dict[str, Array]:
-    """The networks' matrices. training/README.md gives their format."""
+def weights() -> dict[str, Layer]:
+    """The networks' layers. training/README.md gives the file's format."""
     with np.load(Path(__file__).with_name("weights.npz")) as file:
-        return {name: np.ascontiguousarray(matrix, np.float32) for name, matrix in file.items()}
+        return {name: Layer.of(matrix) for name, matrix in file.items()}
 
 
 def cycle_levels(max_level: int, period: int) -> int:

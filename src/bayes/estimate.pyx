@@ -11,27 +11,28 @@ from haarlr._kernels.runtime.series cimport (
     MIRRORED, PERIODIC, Batch, counts_of, describe, doubles, read, read_counts, row_of, window, write,
 )
 from haarlr._kernels.runtime.threads cimport allocate, floor_log2, power_of_two, release, run_rows, stopped
-from haarlr._kernels.runtime.vector cimport MOST_HIDDEN, Network
+from haarlr._kernels.runtime.vector cimport MOST_INPUTS, Layer, Network
 
 cdef enum:
     SEGMENT = 1 << 17
     BLOCKS_A_SEGMENT = 16
 
 
-cdef Network network_of(const float[:, ::1] first, const float[:, ::1] second) except *:
-    if first.shape[1] > MOST_HIDDEN or first.shape[1] % 4 or second.shape[0] != first.shape[1] + 1:
+cdef Layer layer_of(object layer) except *:
+    cdef const int[::1] inputs = layer.inputs
+    cdef const float[:, ::1] rows = layer.rows
+    if max(rows.shape[0] - 1, rows.shape[1]) > MOST_INPUTS or rows.shape[1] % 4:
         raise ValueError("the weights do not have the networks' shapes")
-    return Network(inputs=first.shape[0] - 1, hidden=first.shape[1], outputs=second.shape[1], first=&first[0, 0],
-                   second=&second[0, 0])
+    return Layer(count=inputs.shape[0], units=rows.shape[1], inputs=&inputs[0], rows=&rows[0, 0])
 
 
 cdef Networks networks_of(object weights) except *:
-    """From matrices by name, each with a row for each input and then the biases. The caller keeps them alive."""
+    """From layers by name. The caller keeps them alive."""
     cdef Networks networks
     cdef int k
     for k in range(NETWORK_PAIRS):
-        networks.up[k] = network_of(weights[f"up.{k}.first"], weights[f"up.{k}.second"])
-        networks.down[k] = network_of(weights[f"down.{k}.first"], weights[f"down.{k}.second"])
+        networks.up[k] = Network(layer_of(weights[f"up.{k}.first"]), layer_of(weights[f"up.{k}.second"]))
+        networks.down[k] = Network(layer_of(weights[f"down.{k}.first"]), layer_of(weights[f"down.{k}.second"]))
     return networks
 
 

@@ -106,7 +106,7 @@ cdef Channels rising_of_bins(const Tree* tree, Span points, TileScratch* scratch
 cdef void ascend_run(void* context, Py_ssize_t index, double* memory, Call* call) noexcept nogil:
     cdef const Job* job = <Job*> context
     cdef TileScratch* scratch = <TileScratch*> memory
-    cdef Span points = run_of(job.rising[job.level].span, index)
+    cdef Span points = run_of(job.rising[job.level].span, index)  # only the last run's network overruns
     cdef Channels below = job.rising[job.level - 1]
     if job.level == 1:
         below = rising_of_bins(job.tree, needs_to_ascend(job.tree, 1, points).rising, scratch)

@@ -15,11 +15,12 @@ from libc.string cimport memset
 
 from haarlr._kernels.runtime.series cimport MIRRORED, read_counts
 from haarlr._kernels.runtime.threads cimport power_of_two
-from haarlr._kernels.runtime.vector cimport DOUBT, MOST_SPLITS, Means, Moments, Splits, loops
+from haarlr._kernels.runtime.vector cimport DOUBT, MOST_INPUTS, MOST_SPLITS, Means, Moments, Splits, loops
 
 cdef enum:
     MARGIN = 16     # the level above sees channels this many points past the series' ends, and then the last one again
-    MOST_INPUTS = 9 + 6 * CHANNELS
+    CHANNEL_BOUND = 2
+    PRIOR_BOUND = 30
 
 
 cdef inline Span widened(Span span, Py_ssize_t before, Py_ssize_t after) noexcept nogil:
@@ -152,10 +153,8 @@ cdef void ascend(const Tree* tree, int level, Span points, const Channels* below
         if level > 1:
             finer = thinned(below, visible_points(tree, level - 1), widened(points, 0, 2), scratch)
         feed(feed(feed(inputs + 9, &finer, points.start), &finer, points.start + 1), &finer, points.start + 2)
-    loops.run_network(&tree.networks.up[min(level, NETWORK_PAIRS - 1)], inputs, scratch.outputs[0], CAPACITY,
-                      length(points))
-    for k in range(CHANNELS):
-        loops.saturate(scratch.outputs[k], channel_at(out, k, points.start), length(points))
+    loops.run_network(&tree.networks.up[min(level, NETWORK_PAIRS - 1)], inputs, CHANNEL_BOUND,
+                      channel_at(out, 0, points.start), out.spacing, length(points))
 
 
 cdef struct Plan:
@@ -250,9 +249,10 @@ cdef void descend(const Tree* tree, int level, Span positions, Span points, cons
         inputs[k] = scratch.seen[k]
     feed(feed(feed(inputs + 9, rising, first), rising, first + reach), rising, first - reach)
     feed(feed(feed(inputs + 9 + 3 * CHANNELS, &falling, first), &falling, first - reach), &falling, first - 2 * reach)
-    loops.run_network(&tree.networks.down[min(level, NETWORK_PAIRS - 1)], inputs, scratch.outputs[0], CAPACITY, count)
+    loops.run_network(&tree.networks.down[min(level, NETWORK_PAIRS - 1)], inputs, PRIOR_BOUND, scratch.outputs[0],
+                      CAPACITY, count)
     for k in range(CHANNELS if length(points) else 0):
-        loops.saturate(scratch.outputs[PRIOR_TERMS + k] + (points.start - first),
+        loops.saturate(scratch.outputs[PRIOR_TERMS + k] + (points.start - first), CHANNEL_BOUND,
                        channel_at(&out.falling, k, points.start), length(points))
 
     cdef float* prior = scratch.outputs[0]

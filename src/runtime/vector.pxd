@@ -13,7 +13,7 @@ cdef extern from "vector/loops.h" nogil:
         FILTER_RUN
         ALL_DROPPED, SOME_KEPT, ALL_KEPT
         VALUE, HESSIAN
-        MOST_SPLITS, CHANNELS, MOST_HIDDEN, OVERRUN, DOUBT, PRIOR_TERMS
+        MOST_SPLITS, CHANNELS, MOST_INPUTS, OVERRUN, DOUBT, PRIOR_TERMS
 
     ctypedef struct Rule:
         int family
@@ -122,12 +122,15 @@ cdef extern from "vector/loops.h" nogil:
         double* precisions
         double* trusted
 
+    ctypedef struct Layer:
+        int count
+        int units
+        const int* inputs
+        const float* rows
+
     ctypedef struct Network:
-        int inputs
-        int hidden
-        int outputs
-        const float* first
-        const float* second
+        Layer first
+        Layer second
 
     ctypedef struct Loops:
         void (*load)(const char*, ptrdiff_t, int, double*, ptrdiff_t) noexcept nogil
@@ -186,8 +189,8 @@ cdef extern from "vector/loops.h" nogil:
         void (*log_odds)(const Blocks*, int, Moments, ptrdiff_t) noexcept nogil
         void (*split)(const Blocks*, int, Moments, Moments, ptrdiff_t) noexcept nogil
         void (*mix)(Moments, Moments, int, int, ptrdiff_t) noexcept nogil
-        void (*run_network)(const Network*, const float**, float*, ptrdiff_t, ptrdiff_t) noexcept nogil
-        void (*saturate)(const float*, float*, ptrdiff_t) noexcept nogil
+        void (*run_network)(const Network*, const float**, float, float*, ptrdiff_t, ptrdiff_t) noexcept nogil
+        void (*saturate)(const float*, float, float*, ptrdiff_t) noexcept nogil
         void (*bound_prior)(float*, ptrdiff_t, ptrdiff_t) noexcept nogil
         void (*stretch)(const float*, float*, ptrdiff_t) noexcept nogil
         void (*every_other)(const float*, float*, ptrdiff_t) noexcept nogil

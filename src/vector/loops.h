@@ -22,7 +22,7 @@ enum { ALL_DROPPED, ZEROS_STORED, SOME_KEPT, ALL_KEPT };        /* outcomes on a
 enum { BLOCK_LEVELS = 6, BLOCK = 1 << BLOCK_LEVELS };           /* see decimated/tiles.h */
 enum { MIXTURE_BLOCK = 128, LANES = 8 };                        /* see `score` in bayes/mixture.h */
 enum { VALUE = 1, HESSIAN = 2 };                                /* what it is to find, beside the gradient */
-enum { MOST_SPLITS = 8, CHANNELS = 8, MOST_HIDDEN = 32, OVERRUN = 32 }; /* see tree.pyx and network.h */
+enum { MOST_SPLITS = 8, CHANNELS = 8, MOST_INPUTS = 9 + 6 * CHANNELS, OVERRUN = 32 }; /* see tree.pyx and network.h */
 enum { OF_SLOPE, OF_BESIDE, OF_NUDGE, OF_BEND, OF_NEAR, NULL_SHARE, DOUBT, TAIL, PRIOR_TERMS }; /* a split's prior */
 
 /* How to compare two blocks, and what to do with the outcome. */
@@ -135,10 +135,15 @@ typedef struct {
     double *units, *per_units, *precisions, *trusted;
 } Splits;
 
-/* Each matrix has a row for each input, and then a row of biases. */
+/* A layer uses `count` of its inputs. It has a row of weights for each of them, and then a row of biases. */
 typedef struct {
-    int inputs, hidden, outputs;
-    const float *first, *second;
+    int count, units;
+    const int *inputs;
+    const float *rows;
+} Layer;
+
+typedef struct {
+    Layer first, second;
 } Network;
 
 typedef struct {
@@ -228,9 +233,9 @@ typedef struct {
     void (*mix)(Moments left, Moments right, int log_scale, int smashr, ptrdiff_t count);
 
     /* bayes/network.h */
-    void (*run_network)(const Network *network, const float *const *inputs, float *out, ptrdiff_t spacing,
-                        ptrdiff_t count);
-    void (*saturate)(const float *values, float *out, ptrdiff_t count);
+    void (*run_network)(const Network *network, const float *const *inputs, float bound, float *out,
+                        ptrdiff_t spacing, ptrdiff_t count);
+    void (*saturate)(const float *values, float bound, float *out, ptrdiff_t count);
     void (*bound_prior)(float *prior, ptrdiff_t spacing, ptrdiff_t count);
     void (*stretch)(const float *values, float *out, ptrdiff_t count);
     void (*every_other)(const float *values, float *out, ptrdiff_t count);

@@ -11,6 +11,7 @@ from scipy import stats
 from support import assert_close, draw, intensity
 
 import haarlr
+from haarlr._bayes.learned import Layer
 from haarlr import Binomial, ChiSquared, CountNoise, NegativeBinomial, estimate
 
 BOUNDARIES = pytest.mark.parametrize("boundary", ["reflect", "periodic"])
@@ -98,7 +99,7 @@ def test_the_total_under_a_limit_on_the_levels(n, max_level):
 
 def test_a_strong_feature_is_kept_whole_whatever_the_networks_say(monkeypatch):
     rng = np.random.default_rng(0)
-    wild = {name: rng.normal(size=matrix.shape).astype(np.float32) for name, matrix in learned.WEIGHTS.items()}
+    wild = {name: Layer.of(rng.normal(size=matrix.shape)) for name, matrix in learned.WEIGHTS.items()}
     x = rng.poisson(rng.choice([1e6, 3e7, 1e9], 300))
     for _ in range(2):
         np.testing.assert_allclose(estimate(x, family="poisson").mean, x, rtol=0.03)

@@ -17,9 +17,9 @@ def at(array, offset):
 
 
 def network(name, level, *inputs):
-    first, second = (WEIGHTS[f"{name}.{min(level, 3)}.{layer}"] for layer in ("first", "second"))
+    first, second = (WEIGHTS[f"{name}.{min(level, 4)}.{layer}"] for layer in ("first", "second"))
     hidden = np.maximum(np.vstack(inputs).T @ first[:-1] + first[-1], 0)
-    return (hidden @ second[:-1] + second[-1]).T
+    return (hidden @ second[:-1] + second[-1]).T.clip(-30, 30)
 
 
 def average(a, b):

@@ -8,7 +8,7 @@ def estimate(
     mean: Array,
     variance: Array | None,
     *,
-    weights: Mapping[str, Array],
+    weights: Mapping[str, tuple[Array, Array]],
     terms: Array,
     max_level: int,
     reflect: bool,

@@ -9,17 +9,19 @@ enum { WIDTH = 16 };
 enum { WIDTH = 8 };
 #endif
 
-INLINE float larger_32(float a, float b) { return a > b ? a : b; }
-INLINE float clip_32(float value, float low, float high) { return -larger_32(-larger_32(value, low), -high); }
+INLINE float clip_32(float value, float low, float high) {
+    value = value > low ? value : low;
+    return value > high ? high : value;
+}
 
-/* out[k] = max(bias[k] + Σⱼ weights[j][k] inputs[j], least), at the WIDTH points from `start`. */
-INLINE void layer(const float *const *inputs, int count, ptrdiff_t start, const float *weights, int units, float least,
+/* out[k] = bias[k] + Σⱼ rows[j][k] inputs[j], clipped, at the WIDTH points from `start`. */
+INLINE void layer(const float *const *inputs, ptrdiff_t start, const Layer *weights, float low, float high,
                   float *restrict out, ptrdiff_t spacing) {
-    for (int k = 0; k < units; k += 4, out += 4 * spacing) {
-        const float *w = weights + k, *bias = w + count * units;
+    for (int k = 0; k < weights->units; k += 4, out += 4 * spacing) {
+        const float *w = weights->rows + k, *bias = w + weights->count * weights->units;
         float a[WIDTH], b[WIDTH], c[WIDTH], d[WIDTH];
         UNROLL_LAST EACH(i, WIDTH) a[i] = bias[0], b[i] = bias[1], c[i] = bias[2], d[i] = bias[3];
-        UNROLL_LAST for (int j = 0; j < count; j++, w += units) {
+        UNROLL_LAST for (int j = 0; j < weights->count; j++, w += weights->units) {
             const float *x = inputs[j] + start;
             EACH(i, WIDTH) {
                 a[i] = multiply_add_32(w[0], x[i], a[i]), b[i] = multiply_add_32(w[1], x[i], b[i]);
@@ -27,27 +29,28 @@ INLINE void layer(const float *const *inputs, int count, ptrdiff_t start, const 
             }
         }
         READS_AHEAD UNROLL_LAST EACH(i, WIDTH) {
-            out[i] = larger_32(a[i], least), out[spacing + i] = larger_32(b[i], least);
-            out[2 * spacing + i] = larger_32(c[i], least), out[3 * spacing + i] = larger_32(d[i], least);
+            out[i] = clip_32(a[i], low, high), out[spacing + i] = clip_32(b[i], low, high);
+            out[2 * spacing + i] = clip_32(c[i], low, high), out[3 * spacing + i] = clip_32(d[i], low, high);
         }
     }
 }
 
-/* Two layers with a rectifier between. It reads and writes up to OVERRUN points past the count. */
-static void run_network(const Network *network, const float *const *inputs, float *out, ptrdiff_t spacing,
+/* Two layers with a rectifier between, and outputs within ±bound. It reads and writes on to the next multiple of
+ * WIDTH, which divides OVERRUN. */
+static void run_network(const Network *network, const float *const *inputs, float bound, float *out, ptrdiff_t spacing,
                         ptrdiff_t count) {
-    ALIGNED float values[MOST_HIDDEN * WIDTH];
-    const float *hidden[MOST_HIDDEN];
-    EACH(k, MOST_HIDDEN) hidden[k] = values + k * WIDTH;
+    ALIGNED float values[MOST_INPUTS * WIDTH];
+    const float *used[MOST_INPUTS], *hidden[MOST_INPUTS];
+    EACH(j, network->first.count) used[j] = inputs[network->first.inputs[j]];
+    EACH(j, network->second.count) hidden[j] = values + network->second.inputs[j] * WIDTH;
     for (ptrdiff_t start = 0; start < count; start += WIDTH) {
-        layer(inputs, network->inputs, start, network->first, network->hidden, 0, values, WIDTH);
-        layer(hidden, network->hidden, 0, network->second, network->outputs, -INFINITY, out + start, spacing);
+        layer(used, start, &network->first, 0, INFINITY, values, WIDTH);
+        layer(hidden, 0, &network->second, -bound, bound, out + start, spacing);
     }
 }
 
-/* A channel that goes to the next level is held within ±2. */
-static void saturate(const float *values, float *restrict out, ptrdiff_t count) {
-    EACH(i, count) out[i] = clip_32(values[i], -2, 2);
+static void saturate(const float *values, float bound, float *restrict out, ptrdiff_t count) {
+    EACH(i, count) out[i] = clip_32(values[i], -bound, bound);
 }
 
 /* eˣ for |x| ≤ 80, to about 2e-7. */
@@ -62,11 +65,11 @@ INLINE float exponential_32(float x) {
     return sum;
 }
 
-/* Bring the last three terms of a prior into their ranges. */
+/* Bring the last three terms of a prior into their ranges, from within ±30. */
 static void bound_prior(float *prior, ptrdiff_t spacing, ptrdiff_t count) {
     for (int term = NULL_SHARE; term <= DOUBT; term++) {
         float *values = prior + term * spacing;
-        EACH(i, count) values[i] = 1 / (1 + exponential_32(-clip_32(values[i], -30, 30)));
+        EACH(i, count) values[i] = 1 / (1 + exponential_32(-values[i]));
     }
     float *tail = prior + TAIL * spacing;
     EACH(i, count) tail[i] = exponential_32(clip_32(tail[i], -16, 2));

@@ -39,10 +39,10 @@ INLINE double ramp(double value, double start, double stop) { return clip((value
 INLINE double known_or(int sized, double value, double other) { return sized && value != value ? other : value; }
 INLINE double average(int sized, double a, double b) { return (known_or(sized, a, b) + known_or(sized, b, a)) / 2; }
 
-/* Linear near 0, and within ±5. */
+/* z / (2 + |z|/5), in a form that takes infinity: linear near 0, and within ±5. */
 INLINE float squash(int sized, double z) {
-    float bounded = (float)clip(known_or(sized, z, 0), -1e30, 1e30);
-    return bounded / multiply_add_32(fabsf(bounded), 0.2f, 2);
+    float single = (float)known_or(sized, z, 0);
+    return copysignf(5 - 50 / (10 + fabsf(single)), single);
 }
 
 static void add_pairs(const double *values, double *out, ptrdiff_t count) {
@@ -207,7 +207,8 @@ INLINE void look_down_each(int sized, Splits s, ptrdiff_t step, float *restrict 
 static void look_down(const Splits *splits, float *seen, ptrdiff_t spacing, ptrdiff_t count) {
     if (splits->parents.sizes) look_down_each(1, *splits, splits->step, seen, spacing, count);
     else if (splits->step == 1) look_down_each(0, *splits, 1, seen, spacing, count);
-    else look_down_each(0, *splits, splits->step, seen, spacing, count);
+    else if (splits->step == 2) look_down_each(0, *splits, 2, seen, spacing, count);
+    else look_down_each(0, *splits, MOST_SPLITS / 2, seen, spacing, count);
 }
 
 /* The split that the prior and the data agree on, and the squared distance between the two. */
