@@ -66,11 +66,12 @@ def simulate(path: Path, millions: list[int]) -> None:
 def measure(command: list[str]) -> tuple[float, float, float]:
     """Return the seconds on the clock and on the processor, and the peak memory in MB."""
     start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:
+        said = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
+        sys.exit(f"{' '.join(command)} failed:\n{said}")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes
 
