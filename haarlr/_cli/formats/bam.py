@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice, pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -60,8 +60,9 @@ def _from_records(job: Job, start: int, picker: Picker) -> Iterator[int]:
     data, (offset, used) = bytearray(), divmod(start, _LARGEST_BLOCK)
     with open(job.source.name, "rb") as file, in_threads(_inflated, job.options.threads) as inflate:
         file.seek(offset)
-        while blocks := list(islice(_blocks(file), _BLOCKS_A_STEP)):
-            for block in inflate(blocks):
+        steps = map(inflate, iter(lambda: list(islice(_blocks(file), _BLOCKS_A_STEP)), []))
+        for blocks, _ in pairwise(chain(steps, [iter(())])):  # the next step is under way while this one is used
+            for block in blocks:
                 data += block
             del data[:used]
             count, used = picker.from_records(data)

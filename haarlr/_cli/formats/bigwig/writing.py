@@ -48,23 +48,26 @@ class _Blocks:
     def __init__(self, file: IO[bytes], compress: Codec) -> None:
         self.file, self.items, self._compress = file, 0, compress
         self._leaves = [np.empty(0, parts.INDEX_LEAF)]
+        self._unwritten: Iterator[bytes] = iter(())
+        self.sizes: list[int] = []
 
     def add(self, blocks: list[bytes], bounds: Array, summaries: Mapping[str, Array] | Array) -> None:
-        """Add blocks, of which the i-th holds the summaries from bounds[i] to bounds[i + 1]."""
-        leaves, offset = np.empty(len(bounds) - 1, parts.INDEX_LEAF), self.file.tell()
-        leaves["size"] = list(map(self.file.write, self._compress(blocks)))
-        leaves["offset"] = offset + np.cumsum(leaves["size"]) - leaves["size"]
+        """Start to compress blocks, of which the i-th holds the summaries from bounds[i] to bounds[i + 1]."""
+        self.flush()
+        self._unwritten = self._compress(blocks)
+        leaves = np.empty(len(blocks), parts.INDEX_LEAF)
         leaves["first"], leaves["start"] = summaries["chromosome"][bounds[:-1]], summaries["start"][bounds[:-1]]
         leaves["last"], leaves["end"] = summaries["chromosome"][bounds[1:] - 1], summaries["end"][bounds[1:] - 1]
         self._leaves.append(leaves)
         self.items += int(bounds[-1])
 
-    def __len__(self) -> int:
-        return sum(map(len, self._leaves))
+    def flush(self) -> None:
+        self.sizes += map(self.file.write, self._unwritten)
 
-    def write_index(self, file: IO[bytes], moved_by: int = 0) -> None:
+    def write_index(self, file: IO[bytes]) -> None:
+        """Write the index into a file that has the blocks just before it."""
         leaves = np.concatenate(self._leaves)
-        leaves["offset"] += np.uint64(moved_by)
+        leaves["size"], leaves["offset"] = self.sizes, file.tell() - np.cumsum(self.sizes[::-1])[::-1]
         ends = {"first": 0, "start": 0, "last": -1, "end": -1} if len(leaves) else {}
         extent = {name: leaves[name][index] for name, index in ends.items()}
         fixed = {"magic": parts.INDEX_MAGIC, "fan_out": _FAN_OUT, "items_a_block": _ITEMS_A_BLOCK}
@@ -180,6 +183,8 @@ class _File:
 
     def finish(self) -> None:
         self._flush()
+        for blocks in self._data, *self._zooms:
+            blocks.flush()
         file, zoom_headers = self._file, []
         index_at = file.tell()
         self._data.write_index(file)
@@ -189,7 +194,7 @@ class _File:
             blocks.file.seek(0)
             shutil.copyfileobj(blocks.file, file)
             zoom_headers.append(_packed(parts.ZOOM_HEADER, reduction=reduction, data=data_at, index=file.tell()))
-            blocks.write_index(file, moved_by=data_at + 4)
+            blocks.write_index(file)
         file.write(parts.MAGIC.to_bytes(4, "little"))
 
         places = {"names": self._names_at, "data": self._data_at, "index": index_at, "summary": self._summary_at}
@@ -201,4 +206,4 @@ class _File:
         file.seek(self._summary_at)
         file.write(_packed(parts.SUMMARY, least=least.min(), most=most.max(), **sums))
         file.seek(self._data_at)
-        file.write(len(self._data).to_bytes(8, "little"))
+        file.write(len(self._data.sizes).to_bytes(8, "little"))
