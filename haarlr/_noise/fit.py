@@ -85,7 +85,7 @@ def find_noise(
 
     lazy = is_a(x, "dask.array", "Array")
     values, sizes = checked_lazily(checked, x, exposure, axis) if lazy else checked(x, exposure)
-    fitter = Fitter(thread_count(threads), cycle_length(period, values.shape[-1]), fixed_gain)
+    fitter = Fitter(thread_count(threads), cycle_length(period, values.shape[-1]), fixed_gain, signed=domain.low < 0)
     return noise_of(fitter.pooled(values, sizes) if pool else fitter.each(values, sizes))
 
 

@@ -105,7 +105,6 @@ cdef Noise fit_sample(Sample* sample, bint fixed_gain, Window* memory) noexcept 
     cdef Py_ssize_t i, nonzero = 0
     for i in range(sample.length):
         total, nonzero = total + fabs(sample.values[i]), nonzero + (sample.values[i] != 0)
-        sample.negative |= sample.values[i] < 0
     if not nonzero:
         return poisson(1)
     sample.step = 1 if fixed_gain else 0 if sample.negative else find_step(sample.values, sample.length)
@@ -114,15 +113,14 @@ cdef Noise fit_sample(Sample* sample, bint fixed_gain, Window* memory) noexcept 
     cdef double typical = total / nonzero, in_doubt = min(sample.step if sample.step else typical, 1)
     cdef Noise noise = fit_windows(sample, fixed_gain, memory)
     if not sample.step and not (noise.constant / typical + noise.linear) / typical + noise.quadratic > 1e-20:
-        noise = poisson(in_doubt)  # too few windows, or no noise at all
-    if sample.negative:
-        noise.constant = max(noise.constant, 1e-6 * noise.linear * noise.linear)
+        return poisson(in_doubt)  # too few windows, or no noise at all
     return noise
 
 
 cdef struct Job:
     Batch values
     Batch exposure
+    const unsigned char* negative
     Noise* found
     Py_ssize_t piece
     bint fixed_gain
@@ -132,22 +130,27 @@ cdef void fit_row(void* context, Py_ssize_t row, double* scratch, Call* call) no
     cdef const Job* job = <Job*> context
     cdef Counts counts = counts_of(&job.values, &job.exposure, True, row)
     cdef Py_ssize_t n = counts.values.length
-    cdef Sample sample = Sample(scratch, scratch + n, n, job.piece, 0, False, NULL)
+    cdef Sample sample = Sample(scratch, scratch + n, n, job.piece, 0, job.negative[row], NULL)
+    cdef Noise* found = job.found + row
     cdef Window* windows = <Window*> allocate(call, 2 * n * sizeof(Window) // sizeof(double))
     sample.cells = <Cell*> allocate(call, job.piece * sizeof(Cell) // sizeof(double))
     if windows != NULL and sample.cells != NULL:
         read_counts(&counts, 0, n, scratch, scratch + n)
-        job.found[row] = fit_sample(&sample, job.fixed_gain, windows)
+        found[0] = fit_sample(&sample, job.fixed_gain, windows)
+        if sample.negative:
+            found.constant = max(found.constant, 1e-6 * found.linear * found.linear)
     release(windows)
     release(sample.cells)
 
 
-def fit(values, exposure, double[:, ::1] terms, *, Py_ssize_t piece, bint fixed_gain, int threads):
+def fit(values, exposure, double[:, ::1] terms, *, const unsigned char[::1] negative, Py_ssize_t piece,
+        bint fixed_gain, int threads):
     """Fill a row of `terms` with σ², the gain and 1/size for each series along the last axis, which is held in memory
-    whole. A series is made of unrelated pieces of the given length. NaN is a gap."""
+    whole. A series is made of unrelated pieces of the given length. NaN is a gap. Those that stand for data with
+    `negative` values get a positive σ², and the others none."""
     cdef Job job
     describe(&job.values, values)
     describe(&job.exposure, exposure)
     if job.values.rows:
-        job.found, job.piece, job.fixed_gain = <Noise*> &terms[0, 0], piece, fixed_gain
+        job.negative, job.found, job.piece, job.fixed_gain = &negative[0], <Noise*> &terms[0, 0], piece, fixed_gain
         run_rows(threads, job.values.rows, 50.0 * job.values.first.length, 2 * job.values.first.length, fit_row, &job)

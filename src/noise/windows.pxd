@@ -27,7 +27,7 @@ cdef struct Sample:
     Py_ssize_t length
     Py_ssize_t piece        # no window crosses a multiple of this
     double step             # of the values, or 0
-    bint negative           # whether any value is
+    bint negative           # whether any value is, here or in the data that this was taken from
     Cell* cells             # scratch
 
 

@@ -147,6 +147,25 @@ def test_any_input_gives_a_family_that_takes_it(values):
     assert (noise.sigma > 0) == any(value < 0 for value in values)
 
 
+@pytest.mark.parametrize("options", [{}, {"pool": True}, {"period": 7}], ids=str)
+def test_a_negative_value_anywhere_gives_a_sigma(options):
+    da = pytest.importorskip("dask.array")
+    x = np.random.default_rng(0).poisson(50, (2, 200_000))
+    x[0, 10] = -1
+    found = fit_noise(x, **options)
+    assert np.array_equal(found.sigma > 0, options.get("pool") or [True, False])
+    assert fit_noise(da.from_array(x, (1, 70_000)), **options) == found
+
+
+def test_read_noise_is_found_where_no_total_over_a_cycle_is_negative():
+    rng = np.random.default_rng(0)
+    x = rng.normal(2 * rng.poisson(np.repeat([6, 100], 14_000)), 5)
+    assert x.reshape(-1, 7).sum(1).min() > 0
+    found = fit_noise(x, period=7)
+    assert (found.gain, found.sigma) == pytest.approx((2, 5), rel=0.12)
+    assert fit_noise([1, -1], period=2).sigma > 0
+
+
 def test_bad_input():
     for x, options, message in [
         ([1, np.nan], {}, r"x\[1\] is NaN.*omit"),

@@ -1,3 +1,5 @@
 from ..._core.checks import Array
 
-def fit(values: Array, exposure: Array | None, terms: Array, *, piece: int, fixed_gain: bool, threads: int) -> None: ...
+def fit(
+    values: Array, exposure: Array | None, terms: Array, *, negative: Array, piece: int, fixed_gain: bool, threads: int
+) -> None: ...
