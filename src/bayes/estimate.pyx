@@ -2,7 +2,8 @@
 
 The tree only moves counts, but its grids do not meet the ends of a series evenly, so a little is lost or gained there.
 One factor puts that right. With a limit on the levels it must not reach far: it is then applied beside the seam of a
-periodic series, and not at all to a mirrored one.
+periodic series, and not at all to a mirrored one. Nor is it with read noise: blocks below zero are then raised to zero
+all along the series, and the seam must not pay for those.
 """
 
 from haarlr._kernels.bayes.passes cimport Outcome, run_passes
@@ -82,7 +83,7 @@ cdef bint estimate_in_segments(Tree* tree, const Series* mean, const Series* var
         part = run_passes(tree, Span(start, min(start + segment, n)), mean, variance, call)
         outcome = Outcome(outcome.missing + part.missing, outcome.unfilled or part.unfilled)
         start += segment
-    if tree.counts.values.ends == PERIODIC:
+    if tree.counts.values.ends == PERIODIC and not tree.family.constant:
         restore_total(tree, Span(-block, block), outcome.missing, mean, mean, call)
     return outcome.unfilled
 

@@ -116,6 +116,17 @@ def test_a_value_depends_only_on_six_blocks_each_side(max_level):
         assert np.array_equal(a[26 * block :], b[26 * block :])
 
 
+def test_read_noise_far_away_does_not_dim_the_seam():
+    x = np.random.default_rng(0).normal(0, 1.5, 20_001)
+    x[:16] += 100
+    options = {"family": CountNoise(sigma=1.5), "max_level": 4, "boundary": "periodic"}
+    fit = estimate(x, **options)
+    assert fit.mean[:16].mean() == pytest.approx(100, rel=0.05)
+    assert_matches(estimate(x[:101] + 5, **options), *learned.estimate(x[:101] + 5, (2.25, 1, 0), 1, "periodic", 4))
+    x[200:-200] = 0
+    assert np.array_equal(estimate(x, **options).mean[:100], fit.mean[:100])
+
+
 def test_bins_with_no_data_in_reach_are_nan():
     x = np.r_[np.full(100, 5.0), np.full(200, np.nan), np.full(100, 5.0)]
     assert_close(estimate(x, nan_policy="omit").mean, np.full(400, 5))

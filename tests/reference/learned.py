@@ -203,9 +203,11 @@ def estimate(x, terms=(0, 1, 0), exposure=1, boundary="reflect", max_level=62):
         rate, spread, falling = level.descend(rate, spread, falling, ceiling, mirrors)
     rate, spread = rate[margin:][:n], spread[margin:][:n]
 
-    # What the ends lost or gained is put back: everywhere, or under max_level beside a periodic series' seam.
+    # What the ends lost or gained is put back: everywhere, or under max_level beside a periodic series' seam,
+    # unless there is read noise.
     missing, index = counts.sum() - np.nansum(rate * sizes), np.arange(n)
-    reached = (max_level >= most_levels) | ((boundary == "periodic") & ((index < block) | (index >= n - block)))
+    seam = (boundary == "periodic" and not terms[0]) & ((index < block) | (index >= n - block))
+    reached = (max_level >= most_levels) | seam
     origin = ceiling if terms[2] < 0 and missing > 0 else 0
     total = np.nansum(((rate - origin) * sizes)[reached])
     factor = max(1 + missing / total, 0.5) if total else 1
