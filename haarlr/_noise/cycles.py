@@ -46,23 +46,36 @@ def _ratio(top: Array, bottom: Array, default: float) -> Array:
     return np.divide(top, bottom, out=np.full(top.shape, default), where=bottom > 0)
 
 
-def _shares(counts: Array, sizes: Array, period: int) -> Array:
-    """Each bin's usual rate over that of its cycle, by iterative proportional fitting to the cycles nearby."""
+def _nearby(cycles: Array) -> Array:
     from scipy.ndimage import convolve1d
 
+    return convolve1d(cycles, WEIGHTS, -2, mode="constant")
+
+
+def _filled(exposure: Array, period: int) -> Array:
+    """A missing exposure is taken to be that of the same bin in the cycles nearby."""
+    sizes, known = np.nan_to_num(exposure.astype(float)), ~np.isnan(exposure)
+    if known.all():
+        return sizes
+    usual = _ratio(_nearby(_in_cycles(sizes, period)), _nearby(_in_cycles(known, period)), 0.0)
+    return np.where(known, sizes, _in_bins(usual, sizes.shape[-1]))
+
+
+def _shares(counts: Array, sizes: Array, period: int) -> Array:
+    """Each bin's usual rate over that of its cycle, by iterative proportional fitting to the cycles nearby."""
     length = counts.shape[-1]
     counts, sizes = _in_cycles(counts.clip(0), period), _in_cycles(sizes, period)
-    shares, nearby = np.ones_like(counts), convolve1d(counts, WEIGHTS, -2, mode="constant")
+    shares, nearby = np.ones_like(counts), _nearby(counts)
     for _ in range(ROUNDS):
         levels = _ratio(counts.sum(-1, keepdims=True), (sizes * shares).sum(-1, keepdims=True), 0.0)
-        shares = _ratio(nearby, convolve1d(sizes * levels, WEIGHTS, -2, mode="constant"), 1.0)
+        shares = _ratio(nearby, _nearby(sizes * levels), 1.0)
     return _in_bins(shares, length)
 
 
 def cycle_totals(values: Array, exposure: Array | None, period: int, wrap: bool = False) -> tuple[Array, Array]:
     """The count and the exposure of `period` bins from each bin on. A gap takes its usual share out of the exposure."""
-    sizes = np.ones(values.shape) if exposure is None else np.nan_to_num(exposure.astype(float))
-    seen = ~np.isnan(values) & (sizes > 0)
+    sizes = np.ones(values.shape) if exposure is None else _filled(exposure, period)
+    seen = ~np.isnan(values) & (exposure is None or exposure > 0)
     counts = np.where(seen, values, 0)
 
     def total(series: Array) -> Array:

@@ -106,6 +106,16 @@ def test_gaps_take_their_share_out_of_a_cycle():
     assert_close(estimate(weekdays, period=7, nan_policy="omit").mean, np.full(210, 4))
 
 
+def test_a_gap_in_the_exposure_takes_its_share_too():
+    sizes = np.tile([2.0, 5, 5, 5, 5, 1, 1], 30)
+    x, gaps = 1000 * np.tile(WEEK, 30) * sizes, np.isin(np.arange(210), [0, 70, 103, 208])
+    whole = estimate(x, exposure=sizes, period=7).mean
+    for values in (x, np.where(gaps, np.nan, x)):
+        assert_close(
+            estimate(values, exposure=np.where(gaps, np.nan, sizes), period=7, nan_policy="omit").mean, whole, 0.01
+        )
+
+
 def test_a_trend_under_a_changing_cycle_is_found_with_its_band(rng):
     shares = np.where(DAYS < 210, 1 + 0.4 * np.cos(2 * np.pi * DAYS / 7), np.array([1.4] * 5 + [0] * 2)[DAYS % 7])
     fit = estimate(rng.poisson(WAVES * shares * rng.gamma(30, 1 / 30, (20, 420))), period=7)
