@@ -94,18 +94,21 @@ class Fitter:
 
     def _fit(self, values: Any, exposure: Any, negative: Any) -> Array:
         """One fit to all the pieces along the last axis but one."""
+        bins = None
         if self.period > 1:
+            bins = np.nan_to_num(values)
             last = np.s_[..., values.shape[-1] % self.period :: self.period]
             values, exposure = (totals[last] for totals in cycle_totals(values, exposure, self.period))
         *batch, pieces, piece = values.shape
-        values, exposure = (
-            None if each is None else each.reshape(*batch, pieces * piece) for each in (values, exposure)
+        values, exposure, bins = (
+            None if each is None else each.reshape(*batch, pieces * each.shape[-1]) for each in (values, exposure, bins)
         )
         terms = np.empty((*batch, 3))
         fitting.fit(
             values,
             exposure,
             terms.reshape(-1, 3),
+            bins=bins,
             negative=np.ravel(negative).view(np.uint8),
             piece=piece,
             fixed_gain=self.fixed_gain,

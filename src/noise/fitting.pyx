@@ -10,7 +10,7 @@ from libc.math cimport exp, fabs, log2, sqrt
 from haarlr._kernels.noise.lattice cimport find_step
 from haarlr._kernels.noise.regression cimport CONSTANT, LINEAR, QUADRATIC, cost, mean_score, regress
 from haarlr._kernels.noise.windows cimport Cell, Sample, Window, Windows, best_notch, make_windows, variance_of
-from haarlr._kernels.runtime.series cimport Batch, Counts, counts_of, describe, read_counts
+from haarlr._kernels.runtime.series cimport Batch, Counts, Series, counts_of, describe, read, read_counts, row_of
 from haarlr._kernels.runtime.threads cimport Call, allocate, release, run_rows
 from haarlr._kernels.runtime.vector cimport Noise
 
@@ -100,6 +100,12 @@ cdef Noise fit_windows(Sample* sample, bint fixed_gain, Window* memory) noexcept
     return Noise(noise.constant, sample.step + (noise.linear - sample.step) * growth, noise.quadratic * growth)
 
 
+cdef double step_of(const Sample* sample, Series bins, double* spare) noexcept nogil:
+    """The rounding of bins adds up in their totals, and may hide there a step that the bins show."""
+    read(&bins, 0, bins.length, spare)
+    return max(find_step(sample.values, sample.length), find_step(spare, bins.length))
+
+
 cdef Noise fit_sample(Sample* sample, bint fixed_gain, Window* memory) noexcept nogil:
     cdef double total = 0
     cdef Py_ssize_t i, nonzero = 0
@@ -107,7 +113,6 @@ cdef Noise fit_sample(Sample* sample, bint fixed_gain, Window* memory) noexcept 
         total, nonzero = total + fabs(sample.values[i]), nonzero + (sample.values[i] != 0)
     if not nonzero:
         return poisson(1)
-    sample.step = 1 if fixed_gain else 0 if sample.negative else find_step(sample.values, sample.length)
     if sample.step > 1 and (nonzero < 8 or (nonzero - 1) * log2(sample.step) < 12):
         sample.step = 1  # a few values have a large common divisor by chance
     cdef double typical = total / nonzero, in_doubt = min(sample.step if sample.step else typical, 1)
@@ -120,6 +125,7 @@ cdef Noise fit_sample(Sample* sample, bint fixed_gain, Window* memory) noexcept 
 cdef struct Job:
     Batch values
     Batch exposure
+    Batch bins
     const unsigned char* negative
     Noise* found
     Py_ssize_t piece
@@ -136,6 +142,10 @@ cdef void fit_row(void* context, Py_ssize_t row, double* scratch, Call* call) no
     sample.cells = <Cell*> allocate(call, job.piece * sizeof(Cell) // sizeof(double))
     if windows != NULL and sample.cells != NULL:
         read_counts(&counts, 0, n, scratch, scratch + n)
+        if job.fixed_gain:
+            sample.step = 1
+        elif not sample.negative:
+            sample.step = step_of(&sample, row_of(&job.bins, row), scratch + 2 * n)
         found[0] = fit_sample(&sample, job.fixed_gain, windows)
         if sample.negative:
             found.constant = max(found.constant, 1e-6 * found.linear * found.linear)
@@ -143,14 +153,17 @@ cdef void fit_row(void* context, Py_ssize_t row, double* scratch, Call* call) no
     release(sample.cells)
 
 
-def fit(values, exposure, double[:, ::1] terms, *, const unsigned char[::1] negative, Py_ssize_t piece,
+def fit(values, exposure, double[:, ::1] terms, *, bins, const unsigned char[::1] negative, Py_ssize_t piece,
         bint fixed_gain, int threads):
     """Fill a row of `terms` with σ², the gain and 1/size for each series along the last axis, which is held in memory
     whole. A series is made of unrelated pieces of the given length. NaN is a gap. Those that stand for data with
-    `negative` values get a positive σ², and the others none."""
+    `negative` values get a positive σ², and the others none. If the values are totals, `bins` has what they were summed
+    from, without NaN."""
     cdef Job job
     describe(&job.values, values)
     describe(&job.exposure, exposure)
+    describe(&job.bins, bins)
+    cdef Py_ssize_t n = job.values.first.length
     if job.values.rows:
         job.negative, job.found, job.piece, job.fixed_gain = &negative[0], <Noise*> &terms[0, 0], piece, fixed_gain
-        run_rows(threads, job.values.rows, 50.0 * job.values.first.length, 2 * job.values.first.length, fit_row, &job)
+        run_rows(threads, job.values.rows, 50.0 * n, 2 * n + job.bins.first.length, fit_row, &job)

@@ -85,6 +85,19 @@ def test_a_step_is_the_gain(gain, scale):
         assert (found.gain, found.size, found.sigma) == (pytest.approx(gain, rel=1e-4), np.inf, 0)
 
 
+@pytest.mark.parametrize("gain", [0.0137123, 1 / 3, 7.7712345])
+@pytest.mark.parametrize("mean", [0.5, 30])
+def test_a_rounded_step_is_the_gain_of_totals_over_a_cycle(gain, mean):
+    rng = np.random.default_rng(0)
+    x = with_gaps(rng, np.round(gain * rng.poisson(mean, 7000), 5), 0.01)
+    found = fit_noise(x, period=7, nan_policy="omit")
+    assert (found.gain, found.size) == (pytest.approx(gain, rel=1e-4), np.inf)
+
+
+def test_a_total_that_was_spread_over_its_cycle_keeps_its_step():
+    assert fit_noise(np.repeat(np.random.default_rng(0).poisson(40, 300) / 8, 8), period=8) == POISSON
+
+
 @pytest.mark.parametrize(
     ("case", "expected"),
     [
