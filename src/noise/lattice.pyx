@@ -7,6 +7,7 @@ from libc.stdlib cimport qsort
 cdef enum:
     MOST_VALUES = 256
     MOST_PARTS = 6      # the two closest values may be this many steps apart
+    FEWEST_EVENTS = 8
 
 cdef double ROUNDING = 0.02     # of a step
 cdef double SAME = 4e-7         # values this close differ only by single precision's rounding
@@ -47,7 +48,7 @@ cdef double refined(const double* values, int count, double step) noexcept nogil
     return step
 
 
-cdef double find_step(const double* values, Py_ssize_t count) noexcept nogil:
+cdef double lattice_step(const double* values, Py_ssize_t count) noexcept nogil:
     """The largest step that fits non-negative values, or 0 if there is none."""
     cdef double[MOST_VALUES] sample
     cdef double step = common_divisor(values, count), closest = INFINITY
@@ -71,3 +72,23 @@ cdef double find_step(const double* values, Py_ssize_t count) noexcept nogil:
         if step:
             return step
     return 0
+
+
+cdef double lone_event(const double* values, Py_ssize_t count) noexcept nogil:
+    """Where most values are 0, and a third of the rest equal the least, that is one event. Otherwise 0."""
+    cdef double least = INFINITY
+    cdef Py_ssize_t i, positive = 0, equal = 0
+    for i in range(count):
+        positive += values[i] > 0
+    for i in range(count if 2 * positive < count else 0):
+        if 0 < values[i] < least:
+            least, equal = values[i], 0
+        equal += values[i] == least
+    return least if equal >= FEWEST_EVENTS and 3 * equal >= positive else 0
+
+
+cdef double find_step(const double* values, Py_ssize_t count) noexcept nogil:
+    """What one event adds to non-negative values, or 0 if they do not show it. Coarse rounding leaves a finer lattice
+    than the events', as in 0, 14, 27, 41."""
+    cdef double step = lattice_step(values, count), event = lone_event(values, count)
+    return event if event > 1.5 * step else step

@@ -94,6 +94,15 @@ def test_a_rounded_step_is_the_gain_of_totals_over_a_cycle(gain, mean):
     assert (found.gain, found.size) == (pytest.approx(gain, rel=1e-4), np.inf)
 
 
+@pytest.mark.parametrize(("gain", "decimals"), [(0.0137, 3), (0.137, 2), (13.7, 0), (2.7, 0)])
+def test_a_sparse_track_that_was_rounded_coarsely_keeps_its_gain_and_its_peak(gain, decimals):
+    x = np.random.default_rng(0).poisson(0.02, 30_000)
+    x[5000:5005] = 20
+    fit = haarlr.estimate(np.round(gain * x, decimals))
+    assert (fit.family.gain, fit.family.size) == (np.round(gain, decimals), np.inf)
+    assert fit.mean[5002] > 15 * gain
+
+
 def test_a_total_that_was_spread_over_its_cycle_keeps_its_step():
     assert fit_noise(np.repeat(np.random.default_rng(0).poisson(40, 300) / 8, 8), period=8) == POISSON
 
