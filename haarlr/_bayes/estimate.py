@@ -154,7 +154,9 @@ def estimate(
         is the trials, and the result a probability. A bin with no exposure is a gap, and must have no count.
     period : int, optional
         The bins in a cycle to average out, such as 7 for daily reports. Its pattern may change. The series is then
-        held in memory, and its total is not conserved. Without a period, ``"auto"`` warns of a weekly cycle.
+        held in memory, and its total is not conserved. With fewer than 16 cycles, ``"auto"`` cannot see
+        overdispersion, and the band may be far too narrow. Without a period, it warns of a weekly cycle in noisy
+        counts that are in memory.
     max_level : int, optional
         Average over blocks of at most 2^max_level bins. Given the family, each value then depends only on data within
         six such blocks, working memory does not grow with the length, and a Dask array may be chunked along the axis.
