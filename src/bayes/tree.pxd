@@ -3,7 +3,7 @@ from haarlr._kernels.runtime.vector cimport CHANNELS, PRIOR_TERMS, Network, Nois
 
 cdef enum:
     RUN = 1024              # the most positions that one step is asked for
-    CAPACITY = RUN + 208    # with its margins; an odd number of cache lines
+    CAPACITY = RUN + 208    # with its margins; as floats, an odd number of cache lines
     NETWORK_PAIRS = 5       # for levels 0 to 3, and all above
     MOST_LEVELS = 62
 

@@ -11,8 +11,8 @@ from scipy import stats
 from support import assert_close, draw, intensity
 
 import haarlr
-from haarlr._bayes.learned import Layer
 from haarlr import Binomial, ChiSquared, CountNoise, NegativeBinomial, estimate
+from haarlr._bayes.learned import Layer
 
 BOUNDARIES = pytest.mark.parametrize("boundary", ["reflect", "periodic"])
 # Each family with the constant, linear and quadratic terms of its variance.
