@@ -68,6 +68,25 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:
         print("| " + " | ".join(map(cell, row)) + " |", flush=True)
 
 
+def panels(rows: int = 1, columns: int = 1, height: float = 2.4, **options: Any) -> list[Any]:
+    """The axes of a new figure as wide as the manual."""
+    import matplotlib.pyplot as plt
+
+    plt.rcParams.update({"axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False, "font.size": 9})
+    size = 9, 0.3 + rows * height
+    return list(plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)[1].flat)
+
+
+def save(name: str) -> None:
+    """Save the current figure with a palette, which takes a third of the space."""
+    import matplotlib.pyplot as plt
+    from PIL import Image
+
+    plt.savefig(f"{name}.png", dpi=100)
+    Image.open(f"{name}.png").convert("RGB").quantize(128).save(f"{name}.png", optimize=True)
+    print(f"saved {name}.png")
+
+
 def data_file(name: str) -> Path:
     if "HAARLR_DATA" not in os.environ:
         raise FileNotFoundError(f"set HAARLR_DATA to the folder that holds {name}")

@@ -1,14 +1,19 @@
-"""haarlr beside other ways to smooth counts: error and time on the same data, in one run."""
+"""haarlr beside other ways to smooth counts: error and time on the same data, in one run. Draws compare.png."""
 
 import shutil
 import subprocess
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pywt
-from common import best_time, normalized_error, plain_numpy, run_parts, table
+from astropy.stats import bayesian_blocks
+from common import best_time, normalized_error, panels, plain_numpy, run_parts, save, table
+from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.signal import savgol_filter
+from scipy.stats import gmean
 from skimage.restoration import cycle_spin, denoise_wavelet
 
 import haarlr
@@ -18,6 +23,20 @@ TRUTHS = {
     "Blocks": haarlr.signals.blocks(N, low=0.7, high=27),
     "Doppler": haarlr.signals.doppler(N, low=0.7, high=27),
     "sparse Bumps": haarlr.signals.bumps(N, low=0.02, high=4),
+}
+# The rows that are drawn, with each one's label and the side that it goes on.
+LABELS = {
+    "haarlr estimate": ("estimate", -1),
+    "haarlr smooth": ("smooth", -1),
+    "haarlr cycle_spin": ("cycle_spin", 1),
+    "haarlr smash_poisson": ("smash_poisson", 1),
+    "haarlr smooth_ensemble": ("smooth_ensemble", 1),
+    "Anscombe, PyWavelets stationary Haar": ("Anscombe, PyWavelets", 1),
+    f"Anscombe, scikit-image Haar, {SHIFTS} shifts": ("Anscombe, scikit-image", -1),
+    "Astropy's Bayesian blocks": ("Bayesian blocks", 1),
+    "Moving average": ("moving average", 1),
+    "Gaussian filter": ("Gaussian filter", 1),
+    "Savitzky-Golay, cubic": ("Savitzky-Golay", -1),
 }
 WAVETHRESH = """
 suppressMessages(library(wavethresh))
@@ -58,6 +77,14 @@ def scikit_image(u):
     return cycle_spin(u, denoise_wavelet, SHIFTS - 1, func_kw=options, workers=1)
 
 
+def blocks(x):
+    """Astropy's Bayesian blocks, for binned events."""
+    with warnings.catch_warnings(action="ignore"):  # of the empty bins
+        edges = bayesian_blocks(np.arange(N), x, p0=0.05)
+    block = np.digitize(np.arange(N), edges[1:-1])
+    return (np.bincount(block, x) / np.bincount(block))[block]
+
+
 def wavethresh(u, times):
     with tempfile.TemporaryDirectory() as folder:
         given, result, script = (Path(folder, name) for name in ("given", "result", "script.R"))
@@ -78,12 +105,39 @@ def errors(method):
         yield normalized_error(np.array([method(x) for x in draws]), truth)
 
 
+def milliseconds(method):
+    return 1e3 * best_time(method, np.random.default_rng(0).poisson(TRUTHS["Blocks"]).astype(float))
+
+
+def at_best_width(method):
+    """Each signal gets the width that suits it best, which a user could not know."""
+    widths = 2 * np.unique(np.geomspace(2, 400, 24).astype(int)) + 1
+    found = np.array([list(errors(partial(method, width))) for width in widths])
+    return [*found.min(0), milliseconds(partial(method, widths[found[:, 0].argmin()]))]
+
+
+def draw(rows):
+    (ax,) = panels(height=2.6)
+    least = min(gmean(row[:-1]) for row in rows.values())
+    for name, (*found, time) in rows.items():
+        if name in LABELS:
+            point, colour = (1e6 * time / N, gmean(found) / least), "C0" if name.startswith("haarlr") else "0.35"
+            label, side = LABELS[name]
+            ax.plot(*point, "o", color=colour)
+            place = {"xytext": (6 * side, 0), "ha": "left" if side > 0 else "right", "va": "center"}
+            ax.annotate(label, point, color=colour, textcoords="offset points", **place)
+    ax.set(xscale="log", xlabel="nanoseconds a sample", ylabel="error, over the least", ylim=(0.8, None))
+    ax.margins(x=0.17)
+    ax.set_title("Error against time: haarlr in blue, and fixed filters at their best widths", loc="left")
+    save("compare")
+
+
 def side_by_side():
-    """10,000 × ‖error‖² / ‖truth‖², and milliseconds, for 2^14 counts on one thread, all periodic"""
+    """10,000 × ‖error‖² / ‖truth‖², and milliseconds, for 2^14 counts on one thread, periodic where that can be had"""
     ours, universal = dict(boundary="periodic", threads=1), haarlr.denoisers.Universal("sym10")
     methods = {
+        "haarlr estimate": lambda x: haarlr.estimate(x, **ours).mean,
         "haarlr smooth": partial(haarlr.smooth, **ours),
-        "haarlr smooth, decimated": partial(haarlr.smooth, decimated=True, **ours),
         "haarlr cycle_spin": partial(haarlr.cycle_spin, **ours),
         "haarlr smash_poisson": lambda x: haarlr.smash_poisson(x, **ours).mean,
         "haarlr smooth_ensemble": partial(haarlr.smooth_ensemble, **ours),
@@ -91,19 +145,24 @@ def side_by_side():
         "Anscombe, PyWavelets stationary Haar": through_anscombe(pywt_stationary),
         "Anscombe, PyWavelets decimated Haar": through_anscombe(pywt_decimated),
         f"Anscombe, scikit-image Haar, {SHIFTS} shifts": through_anscombe(scikit_image),
-        "Haar-Fisz, haarlr Universal sym10, one shift": partial(
-            haarlr.cycle_spin, denoiser=universal, shifts=1, **ours
-        ),
+        "Astropy's Bayesian blocks": blocks,
     }
-    x = np.random.default_rng(0).poisson(TRUTHS["Blocks"]).astype(float)
-    rows = [[name, *errors(method), 1e3 * best_time(method, x)] for name, method in methods.items()]
+    filters = {
+        "Moving average": lambda width, x: uniform_filter1d(x, width, mode="wrap"),
+        "Gaussian filter": lambda width, x: gaussian_filter1d(x, width / 4, mode="wrap"),
+        "Savitzky-Golay, cubic": lambda width, x: savgol_filter(x, width, 3, mode="wrap"),
+    }
+    rows = {name: [*errors(method), milliseconds(method)] for name, method in methods.items()}
+    rows |= {name: at_best_width(method) for name, method in filters.items()}
     if has_wavethresh():
-        times = []
+        times, once = [], partial(haarlr.cycle_spin, denoiser=universal, shifts=1, **ours)
         found = list(errors(lambda x: haarlr.inverse_haar_fisz(wavethresh(haarlr.haar_fisz(x), times))))
-        rows.append(["Haar-Fisz, wavethresh universal sym10, one shift (R's part)", *found, 1e3 * min(times)])
+        rows["Haar-Fisz, haarlr Universal sym10, one shift"] = [*errors(once), milliseconds(once)]
+        rows["The same with wavethresh (R's part)"] = [*found, 1e3 * min(times)]
     else:
         print("skipped wavethresh: it needs R with that package")
-    table(["", *TRUTHS, "ms"], rows)
+    table(["", *TRUTHS, "ms"], ([name, *row] for name, row in rows.items()))
+    draw(rows)
 
 
 if __name__ == "__main__":

@@ -8,16 +8,19 @@ import sys
 import tempfile
 import threading
 import time
+import timeit
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from common import best_time, counts, intensity, plain_numpy, run_parts, table
+from suite.estimators import reads
 
 import haarlr
 
 UNIVERSAL = haarlr.denoisers.Universal("sym10")
 CALLS = {
+    "estimate": haarlr.estimate,
     "smooth": haarlr.smooth,
     "smooth, decimated": partial(haarlr.smooth, decimated=True),
     "haar_fisz": haarlr.haar_fisz,
@@ -82,16 +85,15 @@ def floor():
 
 
 def inputs():
-    """smooth on what users bring, on one thread"""
+    """ns a sample for what users bring, on one thread"""
     rng, n = np.random.default_rng(0), 2**20
     x, mean = counts(n), intensity(n)
     holed = np.where(rng.random(n) < 0.15, np.nan, x)
     cases = {
         "2^20 float64 counts": (x, {}),
-        "int64": (x.astype(np.int64), {}),
         "uint16": (x.astype(np.uint16), {}),
         "float32": (x.astype(np.float32), {}),
-        "97% zeros": (rng.poisson(0.03 * mean / mean.mean()), {}),
+        "sparse reads with peaks": (reads((n,)), {}),
         "counts near 1e12": (rng.poisson(1e11 * mean), {}),
         "length 1,000,003": (counts(1_000_003), {}),
         "2^17 × 16, along axis 0": (counts(16, 2**17).T.copy(), {"axis": 0}),
@@ -100,34 +102,41 @@ def inputs():
         "exponential": (rng.exponential(mean), {"family": "exponential"}),
         "15% gaps": (holed, {"nan_policy": "omit"}),
         "exposure": (x, {"exposure": rng.uniform(0.8, 1.2, n)}),
+        "overdispersed, with the default family": (rng.negative_binomial(2, 2 / (2 + mean)), {}),
         "negative binomial": (
             rng.negative_binomial(2, 2 / (2 + mean)),
             {"family": haarlr.NegativeBinomial(2)},
         ),
-        "soft rule": (x, {"rule": "soft"}),
     }
-    times = {name: each(haarlr.smooth, data, threads=1, **options) for name, (data, options) in cases.items()}
-    usual = next(iter(times.values()))
-    table(["input", "ns a sample", "× the first"], ([name, t, t / usual] for name, t in times.items()))
+    table(
+        ["input", "smooth", "estimate"],
+        (
+            [name, *(each(call, data, threads=1, **options) for call in (haarlr.smooth, haarlr.estimate))]
+            for name, (data, options) in cases.items()
+        ),
+    )
 
 
-def gaps():
-    """the cost of 15% gaps and of an exposure, over that of plain counts, on one thread"""
-    rng, rows = np.random.default_rng(0), []
-    for power in (10, 13, 14, 17, 20):
-        x, exposure = counts(2**power), rng.uniform(0.5, 2, 2**power)
-        holed = np.where(rng.random(x.size) < 0.15, np.nan, x)
-        exposed = rng.poisson(intensity(x.size) * exposure).astype(float)
-        calls = [(x, {}), (holed, {"nan_policy": "omit"}), (exposed, {"exposure": exposure})]
-        rounds = [[each(haarlr.smooth, data, threads=1, **options) for data, options in calls] for _ in range(5)]
-        plain, *others = np.min(rounds, axis=0)
-        rows.append([f"2^{power}", *(cost / plain for cost in others)])
-    table(["n", "gaps", "exposure"], rows)
+def busy():
+    """the default's time over one thread's, while other processes hold all the cores but one"""
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(os.cpu_count() - 1)]
+    try:
+        rows, x = [], counts(2**17)
+        for name in "estimate", "smooth", "haar_fisz", "cycle_spin, 50 shifts", "smash_poisson":
+            calls = [partial(CALLS[name], x, threads=threads) for threads in (1, None)]
+            number = 1 + int(0.1 / best_time(calls[0]))
+            one, default = np.sum([[timeit.timeit(call, number=number) for call in calls] for _ in range(8)], axis=0)
+            rows.append((name, default / one))
+    finally:
+        for other in others:
+            other.kill()
+    names, ratios = zip(*rows, strict=True)
+    table(names, [ratios])
 
 
 def instructions():
     """ns a sample at 2^14 on one thread, for each instruction set that this processor has"""
-    names = ["smooth", "haar_fisz", "lrh", "cycle_spin, 50 shifts", "smash_poisson"]
+    names = ["estimate", "smooth", "haar_fisz", "lrh", "cycle_spin, 50 shifts", "smash_poisson"]
     code = f"haarlr._kernels.runtime.vector.in_use, *[time_call(name, 2**14) for name in {names}]"
     results = [in_new_process(code, HAARLR_SIMD=cap) for cap in ("baseline", "avx2", "avx512")]
     table(["", *names], {name: [name, *map(float, times)] for name, *times in results}.values())
@@ -152,7 +161,8 @@ def time_and_memory_table(runs):
 
 def scaling():
     """time and peak memory (output included) on one thread, with the default boundary; needs Linux and glibc"""
-    time_and_memory_table(("smooth", power) for power in range(10, 27, 2))
+    time_and_memory_table(("smooth", power) for power in range(10, 27, 4))
+    time_and_memory_table(("estimate", power) for power in range(10, 23, 4))
 
 
 def smash():
@@ -177,14 +187,13 @@ def chromosome():
                 peak[0] = max(peak[0], resident("RssAnon") - before)
 
         threading.Thread(target=watch).start()
-        start = time.perf_counter()
-        haarlr.smooth(x, max_level=14, out=out)
-        seconds = time.perf_counter() - start
+        rows = []
+        for call in partial(haarlr.smooth, out=out), partial(haarlr.estimate, out=(out, None)):
+            peak[0], start = 0, time.perf_counter()
+            call(x, max_level=14)
+            rows.append([call.func.__name__, time.perf_counter() - start, peak[0] / 2**20, out.sum() / x.sum()])
         done.set()
-        table(
-            ["seconds", "working memory, MiB", "total out / total in"],
-            [[seconds, peak[0] / 2**20, out.sum() / x.sum()]],
-        )
+        table(["", "seconds", "working memory, MiB", "total out / total in"], rows)
 
 
 if __name__ == "__main__":
@@ -193,7 +202,7 @@ if __name__ == "__main__":
         functions,
         floor,
         inputs,
-        gaps,
+        busy,
         instructions,
         scaling,
         smash,
