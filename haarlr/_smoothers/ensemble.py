@@ -71,7 +71,7 @@ def smooth_ensemble(
     axis: int | str = -1,
     threads: int | None = None,
 ) -> Array:
-    """Smooth Poisson counts as accurately as this library can, with nothing to tune.
+    """Smooth Poisson counts with an average of four estimates, and nothing to tune.
 
     `smash_poisson`'s estimate is refined with three wavelets, which suit steps, corners and smooth curves.
     The four estimates are averaged with weights that vary along the series. The weights come from each
@@ -80,8 +80,7 @@ def smooth_ensemble(
     Parameters
     ----------
     x : array_like
-        Counts, of any length. They need not be whole. For overdispersed counts, use `smooth` with
-        ``family=NegativeBinomial()``.
+        Counts, of any length. They need not be whole. For overdispersed counts, use `estimate`.
     seed : int
         Fixes the events that are dropped. Every series of a batch starts from this seed.
     boundary, axis, threads
