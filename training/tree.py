@@ -1,7 +1,8 @@
 """The learned tree in PyTorch, for periodic rows whose length is a power of two.
 
-It follows tests/reference/learned.py step for step. Gradients pass through the rates and the priors, and not through
-what the networks see or the rules that guard strong features.
+It follows tests/reference/learned.py step for step, but for two rare cases: a line on a dark detector, and the variance
+of a strong feature on a small exposure. Gradients pass through the rates and the priors, and not through what the
+networks see or the rules that guard strong features.
 """
 
 from collections.abc import Mapping
@@ -185,6 +186,7 @@ class Level:
         halves = whole.addcmul(1 - sure, moves).clamp(least, most)
         with torch.no_grad():
             growth = parent.variance(halves) / parent.variance(rate)
+            growth = growth.where(torch.stack([left.size, right.size]) > 0, growth.clamp(max=4))
         spreads = (spread + (doubt * (1 - sure) + sure) * (unit * unit / 4)) * growth
         rate, spread = (first.lerp(at(second, -half), 0.5) for first, second in (halves, spreads))
         return rate, spread, falling.clamp(-2, 2)

@@ -39,7 +39,7 @@ def fit_noise(
         As for `estimate`.
     period : int, optional
         Fit the totals over this many bins, so that a cycle is not taken for noise. The result is still for one bin.
-        Fewer than 16 cycles cannot show overdispersion.
+        Fewer than 9 cycles cannot show overdispersion.
     pool : bool
         Make one fit for all the series. Series of under about 50 bins show little on their own.
 

@@ -92,16 +92,25 @@ class Fitter:
         fit = sys.modules["dask"].delayed(self._fit) if is_a(values, "dask.array", "Array") else self._fit
         return fit(counts, sizes, negative)
 
+    def _in_phases(self, totals: Array) -> Array:
+        """Totals that do not overlap. Few of them show little, but those that start a third of a cycle apart are nearly
+        independent evidence, and make further pieces."""
+        few = totals.shape[-1] < (FEWEST_CYCLES - 1) * self.period
+        starts = np.unique(np.arange(3 if few else 1) * self.period // 3)
+        starts = starts[starts < totals.shape[-1]]
+        index = np.arange(totals.shape[-1] - 1 - starts[-1], -1, -self.period)[::-1]
+        return np.concatenate([totals[..., index + start] for start in starts], -2)
+
     def _fit(self, values: Any, exposure: Any, negative: Any) -> Array:
         """One fit to all the pieces along the last axis but one."""
         bins = None
         if self.period > 1:
             bins = np.nan_to_num(values)
-            last = np.s_[..., values.shape[-1] % self.period :: self.period]
-            values, exposure = (totals[last] for totals in cycle_totals(values, exposure, self.period))
-        *batch, pieces, piece = values.shape
+            values, exposure = map(self._in_phases, cycle_totals(values, exposure, self.period))
+        *batch, _, piece = values.shape
         values, exposure, bins = (
-            None if each is None else each.reshape(*batch, pieces * each.shape[-1]) for each in (values, exposure, bins)
+            None if each is None else each.reshape(*batch, each.shape[-2] * each.shape[-1])
+            for each in (values, exposure, bins)
         )
         terms = np.empty((*batch, 3))
         fitting.fit(

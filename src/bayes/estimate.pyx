@@ -2,8 +2,8 @@
 
 The tree only moves counts, but its grids do not meet the ends of a series evenly, so a little is lost or gained there.
 One factor puts that right. With a limit on the levels it must not reach far: it is then applied beside the seam of a
-periodic series, and not at all to a mirrored one. Nor is it with read noise: blocks below zero are then raised to zero
-all along the series, and the seam must not pay for those.
+periodic series, and not at all to a mirrored one. Read noise is different: in the dark its sum is not signal, and may
+be negative. So the seam is then left alone, and the factor for a whole series stays within 2% of 1.
 """
 
 from haarlr._kernels.bayes.passes cimport Outcome, run_passes
@@ -62,6 +62,8 @@ cdef void restore_total(const Tree* tree, Span bins, double missing, const Serie
                     total += (values[i] - origin) * sizes[i] if sizes[i] > 0 else 0
             start += count
         factor = max(1 + missing / total, 0.5) if total else 1
+        if tree.family.constant:
+            factor = min(max(factor, 0.98), 1.02)
 
 
 cdef bint estimate_whole(Tree* tree, const Series* mean, const Series* variance, Call* call) noexcept nogil:

@@ -55,7 +55,7 @@ cdef struct Scratch:
     double[2][QUANTITIES][CAPACITY] sums
     double[2][QUANTITIES][CAPACITY] blocks
     double[2][CAPACITY] rates
-    double[4][CAPACITY] measures
+    double[5][CAPACITY] measures
     double[2][CAPACITY] left
     double[2][CAPACITY] right
     float[9][CAPACITY] seen

@@ -80,7 +80,8 @@ cdef Splits splits_of(const Tree* tree, int level, int shift, Span span, Doubles
         parents=means_of(tree, parents, power_of_two(level + 1), length(span), scratch.blocks[1][0]),
         half=half, step=1 << (point_shift(level) - shift), ceiling=tree.ceiling,
         rates=Moments(&scratch.rates[0][0], &scratch.rates[1][0]), units=&scratch.measures[0][0],
-        per_units=&scratch.measures[1][0], precisions=&scratch.measures[2][0], trusted=&scratch.measures[3][0])
+        per_units=&scratch.measures[1][0], precisions=&scratch.measures[2][0], trusted=&scratch.measures[3][0],
+        lifted=&scratch.measures[4][0])
 
 
 cdef Means means_from(Means blocks, Py_ssize_t by) noexcept nogil:
@@ -92,7 +93,7 @@ cdef Means means_from(Means blocks, Py_ssize_t by) noexcept nogil:
 cdef Splits splits_from(Splits splits, Py_ssize_t by) noexcept nogil:
     return Splits(means_from(splits.halves, by), means_from(splits.parents, by), splits.half, splits.step,
                   splits.ceiling, Moments(splits.rates.mean + by, splits.rates.variance + by), splits.units + by,
-                  splits.per_units + by, splits.precisions + by, splits.trusted + by)
+                  splits.per_units + by, splits.precisions + by, splits.trusted + by, splits.lifted + by)
 
 
 cdef const float** feed(const float** inputs, const Channels* channels, Py_ssize_t index) noexcept nogil:

@@ -41,9 +41,10 @@ cdef inline bint tells(const Sample* sample, Py_ssize_t i, Py_ssize_t count, int
     """One event says nothing about the noise, and a burst with little on either side may as well be signal."""
     cdef const Cell* first = sample.cells + i
     cdef double total = fabs(total_of(first, width))
+    cdef bint before = i >= 5 * width, after = i + 9 * width < count
     return total > 1.5 * sample.step and (
-        (i >= 5 * width and BURST * fabs(total_of(first - 5 * width, width)) > total)
-        or (i + 9 * width < count and BURST * fabs(total_of(first + 5 * width, width)) > total))
+        (before and BURST * fabs(total_of(first - 5 * width, width)) > total)
+        or (after and BURST * fabs(total_of(first + 5 * width, width)) > total) or not (before or after))
 
 
 cdef inline bint is_even(const Cell* first, int width) noexcept nogil:

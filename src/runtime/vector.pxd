@@ -121,6 +121,7 @@ cdef extern from "vector/loops.h" nogil:
         double* per_units
         double* precisions
         double* trusted
+        double* lifted
 
     ctypedef struct Layer:
         int count

@@ -132,7 +132,7 @@ typedef struct {
     ptrdiff_t half, step; /* step: the splits from one run of the networks to the next */
     double ceiling;       /* the largest possible rate */
     Moments rates;        /* the parents' estimates so far */
-    double *units, *per_units, *precisions, *trusted;
+    double *units, *per_units, *precisions, *trusted, *lifted;
 } Splits;
 
 /* A layer uses `count` of its inputs. It has a row of weights for each of them, and then a row of biases. */

@@ -209,3 +209,30 @@ def test_the_weights_are_accurate_and_the_bands_honest():
     lower, upper = fit.interval()
     assert stats.gmean(ours / smash) < 0.8
     assert 0.93 < np.mean((lower <= truth) & (truth <= upper)) < 0.985
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_line_on_a_dark_detector_is_kept(seed):
+    x = np.random.default_rng(seed).normal(0, 1.5, 20_000)
+    x[9000] += 200
+    fit = estimate(x, family=CountNoise(sigma=1.5))
+    assert fit.mean[9000] == pytest.approx(200, rel=0.05)
+    assert fit.mean[:8000].mean() < 0.1
+    near = x[8500:9500]
+    expected, _ = learned.estimate(near, (2.25, 1, 0))
+    np.testing.assert_allclose(estimate(near, family=CountNoise(sigma=1.5)).mean, expected, rtol=2e-4, atol=1e-6)
+
+
+@pytest.mark.parametrize("family", ["exponential", NegativeBinomial(1)], ids=str)
+def test_a_gap_beside_zeros_has_a_variance_of_the_size_of_the_data(family):
+    levels = np.random.default_rng(0).choice([1, np.nan, 0, 0], (300, 6))
+    fit = estimate(np.repeat(levels[np.nansum(levels, 1) > 0], 25, 1), family=family, nan_policy="omit")
+    assert fit.variance.max() < 100
+
+
+def test_a_strong_feature_on_a_small_exposure_is_as_uncertain_as_its_counts():
+    x, exposure = np.full(200, 50.0), np.full(200, 50.0)
+    x[100], exposure[100] = 400, 0.05
+    fit = estimate(x, family="poisson", exposure=exposure)
+    assert fit.mean[100] == pytest.approx(400 / 0.05, rel=0.1)
+    assert fit.variance[100] ** 0.5 == pytest.approx(400**0.5 / 0.05, rel=0.25)

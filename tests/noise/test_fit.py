@@ -239,3 +239,11 @@ def test_other_functions_honour_it_or_refuse(name):
 def test_real_series():
     assert fit_noise(read_table(real_data("field/germanium_spectrum.csv"))["count"]) == POISSON
     assert fit_noise(read_table(real_data("field/elb_requests.csv"))["value"]).size < 5
+
+
+@pytest.mark.parametrize("weeks", [9, 13, 20])
+def test_a_few_cycles_show_their_noise(weeks):
+    rng, shape = np.random.default_rng(0), (200, 7 * weeks)
+    assert 6 < np.median(haarlr.fit_noise(rng.negative_binomial(10, 10 / 5010, shape), period=7).size) < 20
+    rising = np.geomspace(5, 5000, shape[1])
+    assert np.mean(haarlr.fit_noise(rng.poisson(rising, shape), period=7).size == np.inf) > 0.97

@@ -158,6 +158,10 @@ class Level:
         surprise = np.minimum((self.detail - expected) ** 2 * precision, 1e4)
         proposal = np.where(self.both, self.detail + (expected - self.detail) * null / (1 + tail * surprise), expected)
 
+        # Counts that read noise hid in the parent's total are put back.
+        rate = rate + (parent.constant > 0) * ramp(surprise, 30, 80) * np.maximum(parent.mean - rate, 0)
+        correction = rate - parent.mean
+
         # Kept whole, each half has its own mean, and a part of the parent's correction by its variance.
         shares = np.where(observed, [left.size, right.size] / parent.size, 0.5)
         variances = np.array([parent.variance(left.mean), parent.variance(right.mean)])
@@ -172,7 +176,9 @@ class Level:
         halves = (whole + (1 - sure) * moves).clip(np.maximum(least, low), most.clip(low, high))
         spread = spread + (doubt + sure * (1 - doubt)) * unit**2 / 4
         rounding = 1e-6 * parent.linear * rate
-        spreads = spread * ((parent.variance(halves) + rounding) / (parent.variance(rate) + rounding))
+        growth = (parent.variance(halves) + rounding) / (parent.variance(rate) + rounding)
+        own = [left.variance(halves[0]), right.variance(halves[1])] - 2 * parent.variance(halves)
+        spreads = spread * np.where([left.size, right.size], growth, growth.clip(0, 4)) + sure * own.clip(0)
         return *(average(first, at(second, -half)) for first, second in (halves, spreads)), output[8:].clip(-2, 2)
 
 
@@ -211,4 +217,5 @@ def estimate(x, terms=(0, 1, 0), exposure=1, boundary="reflect", max_level=62):
     origin = ceiling if terms[2] < 0 and missing > 0 else 0
     total = np.nansum(((rate - origin) * sizes)[reached])
     factor = max(1 + missing / total, 0.5) if total else 1
+    factor = np.clip(factor, 0.98, 1.02) if terms[0] else factor
     return np.where(reached, origin + (rate - origin) * factor, rate).clip(0, ceiling), spread

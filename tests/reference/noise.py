@@ -36,8 +36,9 @@ def windows_of(x, exposure, step, width=1, notch=2):
     constant, linear, quadratic = np.sum(taps**2 * [width / sizes**2, 1 / sizes, squares / sizes**2], 2)
     terms = np.array([constant, mean * linear, mean * (mean - step / sizes.sum(1)).clip(0) * quadratic]).T
 
-    around = np.pad(abs(total), 5 * width)
-    used = (abs(total) > 1.5 * step) & (7.99 * np.maximum(around[: -10 * width], around[10 * width :]) > abs(total))
+    around = np.pad(abs(total), 5 * width, constant_values=np.nan)
+    beside = np.fmax(around[: -10 * width], around[10 * width :])
+    used = (abs(total) > 1.5 * step) & ~(7.99 * beside <= abs(total))
     bends = np.diff(rates[used & even], 2) / np.sqrt(np.abs(rates[used & even]).sum(1, keepdims=True))
     best = np.sum(bends[:, 1] * (bends[:, 0] + bends[:, 2])) / (np.sum(bends[:, 1] ** 2) + 1e-300)
     return Windows(np.sum(taps * rates, 1)[used] ** 2, terms[used], best.clip(-2, 2))

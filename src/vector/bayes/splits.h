@@ -231,6 +231,14 @@ INLINE void propose_each(int sized, Splits s, const float *prior, ptrdiff_t spac
     }
 }
 
+/* Read noise can hide a line's counts in the total of a dark block. Where a split shows them, they are put back. */
+INLINE void lift_each(int sized, Splits s, const double *surprises, double *restrict rates, ptrdiff_t count) {
+    EACH(i, count) {
+        double rate = s.rates.mean[i], sure = ramp(known_or(sized, surprises[i], 0), 30, 80);
+        rates[i] = multiply_add(sure, larger(s.parents.means[i] - rate, 0), rate);
+    }
+}
+
 /* A half's rate within the range that keeps both halves from `low` to `high`. */
 INLINE double within(double value, double rate, double share, double other_share, double low, double high) {
     double inverse = 1 / (share + TINY);
@@ -238,7 +246,7 @@ INLINE double within(double value, double rate, double share, double other_share
                 larger(smaller((rate - other_share * low) * inverse, high), low));
 }
 
-INLINE void divide_each(int sized, Splits s, const float *doubts, Moments left, Moments right, ptrdiff_t count) {
+INLINE void divide_each(int sized, Splits s, Moments left, Moments right, ptrdiff_t count) {
     READS_AHEAD EACH(i, count) {
         double rate = s.rates.mean[i], proposal = left.mean[i], size = size_at(sized, &s.parents, i);
         double left_share = sized && size > 0 ? s.halves.sizes[i] / size : 0.5;
@@ -264,22 +272,43 @@ INLINE void divide_each(int sized, Splits s, const float *doubts, Moments left, 
         a = within(a + right_share * move, rate, left_share, right_share, low, high);
         b = within(b - left_share * move, rate, right_share, left_share, low, high);
         left.mean[i] = sized && rate != rate ? rate : a, right.mean[i] = sized && rate != rate ? rate : b;
-        right.variance[i] = multiply_add(sure, 1 - (double)doubts[i], doubts[i]);
+        right.variance[i] = sure;
     }
+}
+
+/* A half's variance, from its parent's and the growth of the noise with the rate. A gap's rate is a guess, which can be
+ * any multiple of its parent's. A sure half has at least its own noise, however small its share of the exposure. */
+INLINE double half_variance(int sized, const Splits *s, ptrdiff_t i, ptrdiff_t half, double rate, double parents,
+                            double growth, double sure) {
+    if (!sized) return parents * growth;
+    double own = variance_at(noise_at(1, &s->halves, i + half), rate) - 2 * variance_at(noise_at(1, &s->parents, i), rate);
+    return parents * (s->halves.sizes[i + half] > 0 ? growth : smaller(4, growth)) + sure * larger(own, 0);
+}
+
+/* On entry, `right.variance` says how sure each split was. */
+INLINE void spread_each(int sized, Splits s, const float *doubts, Moments left, Moments right, ptrdiff_t count) {
     READS_AHEAD EACH(i, count) {
         Noise noise = noise_at(sized, &s.parents, i);
-        double added = right.variance[i] * larger(square(s.units[i]) / 4 - 2 * TINY, 0);
+        double a = left.mean[i], b = right.mean[i], sure = right.variance[i];
+        double added = multiply_add(sure, 1 - (double)doubts[i], doubts[i]) * larger(square(s.units[i]) / 4 - 2 * TINY, 0);
         double rounding = 1e-6 * noise.linear * s.rates.mean[i]; /* at the ceiling, nothing else is left */
         double variance = s.rates.variance[i] + added, per_variance = 1 / (variance_at(noise, s.rates.mean[i]) + rounding);
-        left.variance[i] = variance * ((variance_at(noise, left.mean[i]) + rounding) * per_variance);
-        right.variance[i] = variance * ((variance_at(noise, right.mean[i]) + rounding) * per_variance);
+        double a_growth = (variance_at(noise, a) + rounding) * per_variance;
+        double b_growth = (variance_at(noise, b) + rounding) * per_variance;
+        left.variance[i] = half_variance(sized, &s, i, 0, a, variance, a_growth, sure);
+        right.variance[i] = half_variance(sized, &s, i, s.half, b, variance, b_growth, sure);
     }
 }
 
 INLINE void split_rates_each(int sized, Splits s, const float *prior, ptrdiff_t spacing, Moments left, Moments right,
                              Moments out, ptrdiff_t count) {
     propose_each(sized, s, prior, spacing, left.mean, right.mean, count + s.half);
-    divide_each(sized, s, prior + DOUBT * spacing, left, right, count + s.half);
+    if (s.parents.noise.constant > 0) {
+        lift_each(sized, s, right.mean, s.lifted, count + s.half);
+        s.rates.mean = s.lifted;
+    }
+    divide_each(sized, s, left, right, count + s.half);
+    spread_each(sized, s, prior + DOUBT * spacing, left, right, count + s.half);
     READS_AHEAD EACH(i, count) {
         out.mean[i] = average(sized, left.mean[i + s.half], right.mean[i]);
         out.variance[i] = average(sized, left.variance[i + s.half], right.variance[i]);
