@@ -17,7 +17,7 @@ def draw(ax, title, data, fit, times=None, truth=None, legend=False, **settings)
     haarlr.plot.estimate(data, fit, times=times, ax=ax).set_title(title, loc="left")
     ax.lines[-1].set_linewidth(1.2)
     if truth is not None:
-        ax.plot(truth, "k", linewidth=0.6, label="truth")
+        ax.plot(truth, "C1", linewidth=1, zorder=1.8, label="truth")
     ax.legend(loc="best").set_visible(legend)
     ax.set(**settings)
 
@@ -86,7 +86,7 @@ def earthquakes():
     x = pd.read_csv(data_file("earthquakes.csv"))["count"]
     for ax, family in zip(panels(2, height=1.9, sharex=True), ("poisson", "auto"), strict=True):
         fit = haarlr.estimate(x, family=family)
-        draw(ax, repr(fit.family), x, fit, xlim=(0, 500), ylim=(0, 60), ylabel="a week")
+        draw(ax, repr(fit.family), x, fit, xlim=(0, 500), ylim=(0, 60), ylabel="earthquakes a week")
     save("earthquakes")
 
 
@@ -163,7 +163,15 @@ def simulated():
         sections[section.split()[0]] = type("Variables", (), found)
     gaps, squares, spun = sections["Gaps"], sections["Spectral"], sections["Your"]
     (ax,) = panels()
-    draw(ax, "", gaps.counts / gaps.live_seconds, gaps.per_second, truth=gaps.truth, legend=True, ylabel="a second")
+    draw(
+        ax,
+        "",
+        gaps.counts / gaps.live_seconds,
+        gaps.per_second,
+        truth=gaps.truth,
+        legend=True,
+        ylabel="counts a second",
+    )
     save("gaps")
     left, right = panels(1, 2)
     draw(

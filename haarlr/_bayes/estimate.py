@@ -154,7 +154,7 @@ def estimate(
         is the trials, and the result a probability. A bin with no exposure is a gap, and must have no count.
     period : int, optional
         The bins in a cycle to average out, such as 7 for daily reports. Its pattern may change. The series is then
-        held in memory, and its total is not conserved. With fewer than 16 cycles, ``"auto"`` cannot see
+        held in memory, and its total is not conserved. With fewer than 9 cycles, ``"auto"`` cannot see
         overdispersion, and the band may be far too narrow. Without a period, it warns of a weekly cycle in noisy
         counts that are in memory.
     max_level : int, optional

@@ -119,7 +119,11 @@ def _build_parser() -> argparse.ArgumentParser:
     }
     summary = "estimate the mean of a table, array or track, finding its noise"
     command("estimate", summary, {"estimator": _add_estimate, **by_format})
-    command("smooth", "smooth them with a published method, for known noise", {"estimator": _add_smooth, **by_format})
+    command(
+        "smooth",
+        "smooth the same files with a published method, for known noise",
+        {"estimator": _add_smooth, **by_format},
+    )
     summary = "estimate a rate from a column of event times"
     command("events", summary, {"events": _add_events, "how the table is written": _add_dialect})
 

@@ -2,6 +2,7 @@
 
 import csv
 from argparse import Namespace
+from dataclasses import replace
 from itertools import compress, pairwise
 from pathlib import Path
 from typing import Any
@@ -54,8 +55,13 @@ def run_events(options: Namespace) -> None:
         if isinstance(times, Dates):
             say("note", f"rates are per {options.per or 'second'}")
         if axes:
-            plot.intensity(rate, ax=axes)
-            set_labels(axes, table.layout.name(column), axes.get_ylabel())
+            plot.intensity(replace(rate, rates=rate.rates * _seconds(options)), ax=axes)
+            unit = f"events per {options.per}" if options.per else axes.get_ylabel()
+            set_labels(axes, table.layout.name(column), unit)
+
+
+def _seconds(options: Namespace) -> int:
+    return MICROSECONDS[options.per or "second"] // MICROSECONDS["second"]
 
 
 def _column(table: Table) -> int:
@@ -107,7 +113,7 @@ def _write(path: Path, table: Table, rate: events.Intensity, windows: list[tuple
     edges = np.union1d(rate.edges[1:-1][np.diff(rate.rates) != 0], np.array(windows).astype(rate.edges.dtype))
     is_observed = _is_inside(edges[:-1] + np.diff(edges) / 2, windows)
     rates = rate.rates[np.searchsorted(rate.edges[1:-1], edges[:-1], side="right")]
-    rates = rates * (MICROSECONDS[options.per or "second"] // MICROSECONDS["second"])
+    rates = rates * _seconds(options)
 
     if edges.dtype.kind == "M":
         seconds = edges.astype("M8[s]")

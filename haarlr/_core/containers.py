@@ -141,7 +141,7 @@ def _aligned(key: str, other: Any, name: str, x: Any, parts: Parts, axis: int) -
         raise ValueError(f"{key} has {len(shape)} dimensions, but {name} has {ndim}; make them one kind of container")
     agree = [_same_labels(a, b, mixed) for a, b in zip(own.indexes, theirs, strict=True)]
     if False in agree:
-        raise ValueError(f"{key} has other labels than {name}; align them first, with reindex")
+        raise ValueError(f"{key} has other labels than {name}; align them first, with reindex or select")
     if "xarray" in (own.library, parts.library) and len(set(shape)) < len(shape) and True not in agree:
         raise ValueError(f"{key} could lie either way round on {name}; make them one kind of container")
     return own.values.reshape([-1 if dim == axis else 1 for dim in range(ndim)]) if len(shape) == 1 else own.values

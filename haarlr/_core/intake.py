@@ -153,7 +153,9 @@ class Intake:
         try:
             return move_axis(array if array.shape == shape else np.broadcast_to(array, shape), self.axis, -1)
         except ValueError:
-            raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}") from None
+            column = [self.length if axis == self.axis % len(shape) else 1 for axis in range(len(shape))]
+            advice = f"; to run along the axis, reshape it to {tuple(column)}" if array.shape == (self.length,) else ""
+            raise ValueError(f"{name} has shape {array.shape}, which does not broadcast to {shape}{advice}") from None
 
 
 def _memory_map(array: Any) -> Any:

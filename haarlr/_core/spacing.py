@@ -1,4 +1,4 @@
-"""Notices when a pandas index skips bins. Whoever made the index has imported pandas."""
+"""Notices when a pandas index skips bins, or holds several series. Whoever made the index has imported pandas."""
 
 import re
 import sys
@@ -14,6 +14,8 @@ def warn_if_uneven(name: str, index: Any) -> None:
     """Counting by day or by number leaves out the empty bins, and so raises every estimate."""
     if len(index) < 3 or isinstance(index, sys.modules["pandas"].RangeIndex):
         return
+    if index.nlevels > 1:
+        return _check_levels(name, index)
     if index.inferred_type == "integer":
         # Without a name, or out of order, these are the row numbers that filtering or sorting left behind.
         if index.name is None or not index.is_monotonic_increasing or _even(index.to_numpy(np.int64)):
@@ -27,6 +29,20 @@ def warn_if_uneven(name: str, index: Any) -> None:
         f"the index of {name} is uneven, but its rows are taken as equal bins in order; put back the empty bins with "
         f'{way_out} or the unobserved ones as NaN with nan_policy="omit". To take the rows as they are, drop the index'
     )
+
+
+def _check_levels(name: str, index: Any) -> None:
+    """Year and month make one series. Date and place, as counting by both gives them, make several."""
+    levels = [level for level in map(index.get_level_values, range(index.nlevels)) if level.nunique() > 1]
+    if len(levels) == 1:
+        return warn_if_uneven(name, levels[0])
+    times = [level for level in levels if level.inferred_type.startswith(("date", "period", "timedelta"))]
+    has_labels = any(level.inferred_type in ("string", "categorical") for level in levels)
+    if any(level.has_duplicates and (has_labels or not level.is_monotonic_increasing) for level in times):
+        warn(
+            f"the times in the index of {name} repeat, so several series seem to be taken as one; give each a column "
+            "with unstack(fill_value=0). To take the rows as they are, drop the index"
+        )
 
 
 def _skips_times(index: Any) -> bool:

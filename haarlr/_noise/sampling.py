@@ -17,6 +17,7 @@ from .cycles import cycle_totals
 
 TILES, TILE_BINS, FEWEST_CYCLES = 32, 1024, 32
 MOST_TILES = 2048  # of a pool of short series
+ENOUGH_CYCLES = 128
 AT_ONCE = 1 << 20
 
 
@@ -95,9 +96,8 @@ class Fitter:
     def _in_phases(self, totals: Array) -> Array:
         """Totals that do not overlap. Few of them show little, but those that start a third of a cycle apart are nearly
         independent evidence, and make further pieces."""
-        few = totals.shape[-1] < (FEWEST_CYCLES - 1) * self.period
-        starts = np.unique(np.arange(3 if few else 1) * self.period // 3)
-        starts = starts[starts < totals.shape[-1]]
+        phases = 3 if totals.shape[-1] < ENOUGH_CYCLES * self.period else 1
+        starts = np.unique(np.minimum(np.arange(phases) * self.period // 3, totals.shape[-1] - 1))
         index = np.arange(totals.shape[-1] - 1 - starts[-1], -1, -self.period)[::-1]
         return np.concatenate([totals[..., index + start] for start in starts], -2)
 

@@ -95,7 +95,9 @@ cdef Noise fit_windows(Sample* sample, bint fixed_gain, Window* memory) noexcept
         windows, spare, noise = notched, memory, plainest(sample, notched, fixed_gain)
     else:
         notch = 2
-    noise = without_roughness(sample, windows, calmest_fit(sample, windows, noise), notch, spare)
+    noise = calmest_fit(sample, windows, noise)
+    if not sample.are_totals:  # a wave is only a few cycles wide, and would pass for roughness
+        noise = without_roughness(sample, windows, noise, notch, spare)
     cdef double growth = 1 / max(1 - noise.quadratic / 5, 0.01)  # from c′ to c
     return Noise(noise.constant, sample.step + (noise.linear - sample.step) * growth, noise.quadratic * growth)
 
@@ -136,7 +138,8 @@ cdef void fit_row(void* context, Py_ssize_t row, double* scratch, Call* call) no
     cdef const Job* job = <Job*> context
     cdef Counts counts = counts_of(&job.values, &job.exposure, True, row)
     cdef Py_ssize_t n = counts.values.length
-    cdef Sample sample = Sample(scratch, scratch + n, n, job.piece, 0, job.negative[row], NULL)
+    cdef Sample sample = Sample(values=scratch, sizes=scratch + n, length=n, piece=job.piece, step=0,
+                                negative=job.negative[row], are_totals=job.bins.first.length > 0, cells=NULL)
     cdef Noise* found = job.found + row
     cdef Window* windows = <Window*> allocate(call, 2 * n * sizeof(Window) // sizeof(double))
     sample.cells = <Cell*> allocate(call, job.piece * sizeof(Cell) // sizeof(double))

@@ -28,6 +28,7 @@ cdef struct Sample:
     Py_ssize_t piece        # no window crosses a multiple of this
     double step             # of the values, or 0
     bint negative           # whether any value is, here or in the data that this was taken from
+    bint are_totals         # whether the values are totals over a cycle
     Cell* cells             # scratch
 
 

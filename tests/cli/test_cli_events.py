@@ -26,6 +26,26 @@ def test_uniform_events_have_one_rate():
     assert "give --window" in result.stderr
     assert_allclose(np.array(rows(result), float), [[times.min(), times.max(), 200 / np.ptp(times)]])
     assert "haarlr events" in smooth("".join(f"{time}\n" for time in np.sort(times))).stderr
+    assert "haarlr events" in smooth("".join(f"{time}\n" for time in ["time", *times])).stderr
+
+
+def test_the_plot_has_the_unit_of_the_table(tmp_path, monkeypatch):
+    pytest.importorskip("matplotlib")
+    drawn = []
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda figure, *_, **__: drawn.extend(figure.axes))
+    times = np.datetime64("2024-01-01") + np.arange(100).astype("m8[h]")
+    events(
+        times.astype("M8[s]"),
+        "--per",
+        "day",
+        "--window",
+        "2024-01-01",
+        "2024-01-05T04:00",
+        "--plot",
+        tmp_path / "a.png",
+    )
+    assert drawn[0].get_ylabel() == "events per day"
+    assert_allclose(drawn[0].lines[0].get_ydata(), 24)
 
 
 def test_a_blank_line_is_no_event():

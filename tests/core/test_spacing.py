@@ -76,3 +76,18 @@ def test_only_the_axis_of_a_series_matters():
     haarlr.ash(frame, 1)
     with pytest.warns(RuntimeWarning, match="uneven"):
         haarlr.smash_poisson(xr.DataArray(frame.T))
+
+
+def test_a_long_table_under_a_multiindex_is_several_series():
+    days = pd.date_range("2024", periods=30)
+
+    def counts(*levels):
+        return pd.Series(4, pd.MultiIndex.from_product(levels))
+
+    for levels in (days, ["A", "B"]), (["A", "B"], days), ([7, 9], days):
+        with pytest.warns(RuntimeWarning, match="unstack"):
+            haarlr.estimate(counts(*levels))
+    with pytest.warns(RuntimeWarning, match="uneven"):
+        haarlr.estimate(counts(["A"], days.delete(5)))
+    for levels in (days, range(24)), ([2023, 2024], range(1, 13)), (["A"], days):
+        assert np.allclose(haarlr.estimate(counts(*levels)).mean, 4)

@@ -247,3 +247,13 @@ def test_a_few_cycles_show_their_noise(weeks):
     assert 6 < np.median(haarlr.fit_noise(rng.negative_binomial(10, 10 / 5010, shape), period=7).size) < 20
     rising = np.geomspace(5, 5000, shape[1])
     assert np.mean(haarlr.fit_noise(rng.poisson(rising, shape), period=7).size == np.inf) > 0.97
+
+
+@pytest.mark.parametrize("peak", [400, 4000])
+def test_waves_a_few_cycles_wide_do_not_hide_the_noise(peak):
+    t = np.arange(365)
+    mean = peak * (0.1 + np.exp(-(((t - 120) / 30) ** 2)) + 0.6 * np.exp(-(((t - 280) / 20) ** 2)))
+    fit = haarlr.estimate(overdispersed(np.random.default_rng(0), np.tile(mean, (100, 1)), 25), period=7)
+    lower, upper = fit.interval(0.95)
+    assert np.median(fit.family.size) == pytest.approx(25, rel=0.25)
+    assert np.mean((lower <= mean) & (mean <= upper)) > 0.9

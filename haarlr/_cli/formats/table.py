@@ -50,7 +50,10 @@ def _run(job: Job) -> Picture:
         advice.about_times(table, arrangement, {*used, *columns})
     if arrangement.missing:
         say("note", f"{arrangement.missing} time(s) without a row were taken as {options.missing}s")
-    return results[0].picture("row" if time is None else layout.name(time))
+    return results[0].picture(
+        xlabel="row" if time is None else layout.name(time),
+        ylabel=", ".join([layout.name(columns[0]), *(layout.row(0).cell(column) for column in by)]),
+    )
 
 
 def _check_options(job: Job) -> None:
@@ -128,11 +131,11 @@ class _Result:
             self._counts[(bins == 0) & (self._counts > 0)] = np.nan
         return bins
 
-    def picture(self, xlabel: str) -> Picture:
+    def picture(self, *, xlabel: str, ylabel: str) -> Picture:
         """Return the picture of the first series."""
         arrangement, times = self._arrangement, self._arrangement.times
         rows = arrangement.order[arrangement.groups[arrangement.order] == arrangement.groups[0]]
-        picture = Picture(len(rows), xlabel, self._layout.name(self._column))
+        picture = Picture(len(rows), xlabel, ylabel)
         if self._options.plot:
             data = self._counts
             if self._exposure is not None:

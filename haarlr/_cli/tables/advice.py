@@ -106,10 +106,12 @@ def about_groups(layout: Layout, arrangement: Arrangement) -> None:
 
 
 def about_totals(name: str, values: Array, arrangement: Arrangement) -> None:
-    """Warn if a column hardly ever falls, which noisy counts do about as often as they rise."""
+    """Warn if a column hardly ever falls, which noisy counts do about as often as they rise, or is called a time."""
     with np.errstate(invalid="ignore"):
         changes = arrangement.changes(values)
     rises, falls = np.sum(changes > 0), np.sum(changes < 0)
     if rises >= _LEAST_RISES and 20 * falls <= rises:
         advice = "give --cumulative if it is a running total, or use haarlr events if it holds the times of events"
         say("warning", f"column {name} {'hardly ever' if falls else 'never'} falls; {advice}")
+    elif folded(name) in ("time", "times", "timestamp"):
+        say("warning", f"column {name} is taken as counts; use haarlr events if it holds the times of events")
