@@ -47,11 +47,11 @@ def loss(weights: Weights, batch: list[Tensor]) -> Tensor:
     level, size = (truth + mean.detach()) / 2 + 0.005 * truth.mean(1, keepdim=True), sizes.mean(1, keepdim=True)
     noise = constant / size**2 + linear * level / size + quadratic.clamp(min=0) * level**2
     error = (mean - truth) ** 2
-    fit = torch.stack([((error / unit).mean(1) + 2e-3).log().mean() for unit in (noise.mean(1, keepdim=True), noise)])
+    loud, quiet = (((error / unit).mean(1) + 2e-3).log().mean() for unit in (noise.mean(1, keepdim=True), noise))
     wiggle = (((mean - truth).diff() / noise[:, 1:].sqrt()).abs().mean(1) + 1e-3).log().mean()
     variance = variance + 1e-5 * noise
     band = (variance.log() + 30 * torch.log1p(error.detach() / variance / 30)).mean()
-    return fit.mean() + 0.18 * wiggle + 0.05 * band
+    return 0.7 * loud + 0.3 * quiet + 0.18 * wiggle + 0.05 * band
 
 
 def main() -> None:
