@@ -170,16 +170,6 @@ def estimate(
     Posterior
         With `mean`, `variance`, a pointwise band from `interval`, and the `family` that was used.
 
-    See Also
-    --------
-    fit_noise : The noise alone, also for a pool of series or a detector with read noise.
-    smooth : Much faster and less accurate.
-
-    References
-    ----------
-    Xing, Z., Carbonetto, P. and Stephens, M. (2021). Flexible signal denoising via flexible empirical Bayes shrinkage.
-    *Journal of Machine Learning Research*, 22(93), 1–28.
-
     Examples
     --------
     >>> x = np.random.default_rng(0).poisson(np.repeat([4, 40], 500))
@@ -188,6 +178,16 @@ def estimate(
     array([ 4., 40.])
     >>> fit.family
     CountNoise(gain=1, size=inf, sigma=0)  # Poisson counts
+
+    References
+    ----------
+    Xing, Z., Carbonetto, P. and Stephens, M. (2021). Flexible signal denoising via flexible empirical Bayes shrinkage.
+    *Journal of Machine Learning Research*, 22(93), 1–28.
+
+    See Also
+    --------
+    fit_noise : The noise alone, also for a pool of series or a detector with read noise.
+    smooth : Much faster and less accurate.
     """
     noise, levels, reflect = _family_of(family), level_limit(max_level), reflects(boundary)
     if exposure is not None and isinstance(noise, ChiSquared):

@@ -48,15 +48,15 @@ def fit_noise(
     CountNoise
         With numbers for one series or a pool, and otherwise with an array that has a value for each series.
 
-    See Also
-    --------
-    estimate : Makes this fit by default.
-
     Examples
     --------
     >>> x = np.random.default_rng(0).poisson(np.repeat([2, 30, 8], 500))
     >>> haarlr.fit_noise(x / 20)
     CountNoise(gain=0.05, size=inf, sigma=0)  # Poisson counts, times 0.05
+
+    See Also
+    --------
+    estimate : Makes this fit by default.
     """
     options: dict[str, Any] = {"exposure": exposure} if axis is None else {"exposure": exposure, "axis": axis}
     values, _ = unlabel("x", x, options)
