@@ -85,10 +85,10 @@ def _check_range(intake: Intake, family: Family | None) -> None:
 
 def _warn_of_weeks(intake: Intake, noise: CountNoise) -> None:
     """Daily reports have a cycle that is neither noise nor trend. Look for it at the end of a few noisy series."""
-    noisy = np.argwhere(np.isfinite(noise.size) | np.not_equal(noise.gain, 1))[:32]
-    if not len(noisy):
+    noisy = np.isfinite(noise.size) | np.not_equal(noise.gain, 1)
+    if not noisy.any():
         return
-    last = (*noisy.T, slice(-4096, None))
+    last = (*np.argwhere(noisy)[:32].T, slice(-4096, None))
     with np.errstate(invalid="ignore"):
         rates = intake.values[last] / (1.0 if intake.exposure is None else intake.exposure[last])
     if has_weeks(np.atleast_2d(rates)):

@@ -65,6 +65,8 @@ class Family:
 
 
 def _check_parameter(name: str, value: Any, low: float, high: float, wanted: str) -> None:
+    if isinstance(value, float) and low <= value <= high:
+        return
     values = real_array(name, value)
     if values.dtype == bool or not np.all((values >= low) & (values <= high)):
         raise ValueError(f"{name} must be {wanted}; got {value!r}")

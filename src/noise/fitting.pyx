@@ -139,7 +139,8 @@ cdef void fit_row(void* context, Py_ssize_t row, double* scratch, Call* call) no
     cdef Counts counts = counts_of(&job.values, &job.exposure, True, row)
     cdef Py_ssize_t n = counts.values.length
     cdef Sample sample = Sample(values=scratch, sizes=scratch + n, length=n, piece=job.piece, step=0,
-                                negative=job.negative[row], are_totals=job.bins.first.length > 0, cells=NULL)
+                                plain=not counts.sized, negative=job.negative[row],
+                                are_totals=job.bins.first.length > 0, cells=NULL)
     cdef Noise* found = job.found + row
     cdef Window* windows = <Window*> allocate(call, 2 * n * sizeof(Window) // sizeof(double))
     sample.cells = <Cell*> allocate(call, job.piece * sizeof(Cell) // sizeof(double))

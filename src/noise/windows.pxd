@@ -9,6 +9,7 @@ cdef struct Cell:
     double rate
     double inverse      # of the size
     double share        # Σ size² / (Σ size)²
+    double total        # of the counts in the window that starts here
 
 
 cdef struct Window:
@@ -27,6 +28,7 @@ cdef struct Sample:
     Py_ssize_t length
     Py_ssize_t piece        # no window crosses a multiple of this
     double step             # of the values, or 0
+    bint plain              # whether every size is 1
     bint negative           # whether any value is, here or in the data that this was taken from
     bint are_totals         # whether the values are totals over a cycle
     Cell* cells             # scratch

@@ -23,28 +23,28 @@ cdef Py_ssize_t make_cells(const Sample* sample, Py_ssize_t start, int width) no
         size = sample.sizes[i]
         if size > 0:
             inverse = 1 if size == 1 else 1 / size
-            cells[count] = Cell(i, sample.values[i], size, sample.values[i] * inverse, inverse, 1)
+            cells[count] = Cell(i, sample.values[i], size, sample.values[i] * inverse, inverse, 1, 0)
             count += 1
     for i in range(count - 1 if width == 2 else 0):
         size, total = cells[i].size + cells[i + 1].size, cells[i].count + cells[i + 1].count
         inverse = 1 / size
         cells[i] = Cell((cells[i].position + cells[i + 1].position) / 4, total, size, total * inverse, inverse,
-                        1 - 2 * (cells[i].size * inverse) * (cells[i + 1].size * inverse))
-    return count + 1 - width
-
-
-cdef inline double total_of(const Cell* first, int width) noexcept nogil:
-    return first.count + first[width].count + first[2 * width].count + first[3 * width].count + first[4 * width].count
+                        1 - 2 * (cells[i].size * inverse) * (cells[i + 1].size * inverse), 0)
+    count += 1 - width
+    for i in range(count - 4 * width):
+        cells[i].total = (cells[i].count + cells[i + width].count + cells[i + 2 * width].count
+                          + cells[i + 3 * width].count + cells[i + 4 * width].count)
+    return count
 
 
 cdef inline bint tells(const Sample* sample, Py_ssize_t i, Py_ssize_t count, int width) noexcept nogil:
     """One event says nothing about the noise, and a burst with little on either side may as well be signal."""
     cdef const Cell* first = sample.cells + i
-    cdef double total = fabs(total_of(first, width))
+    cdef double total = fabs(first.total)
     cdef bint before = i >= 5 * width, after = i + 9 * width < count
     return total > 1.5 * sample.step and (
-        (before and BURST * fabs(total_of(first - 5 * width, width)) > total)
-        or (after and BURST * fabs(total_of(first + 5 * width, width)) > total) or not (before or after))
+        (before and BURST * fabs(first[-5 * width].total) > total)
+        or (after and BURST * fabs(first[5 * width].total) > total) or not (before or after))
 
 
 cdef inline bint is_even(const Cell* first, int width) noexcept nogil:
@@ -67,20 +67,31 @@ cdef inline Window window_at(const Sample* sample, const Cell* first, int width,
         constant += square * cell.inverse * cell.inverse
         linear += square * cell.inverse
         quadratic += square * cell.share
-    cdef double inverse = 1 / size, mean = max(total_of(first, width), 0) * inverse
+    cdef double inverse = 1 / size, mean = max(first.total, 0) * inverse
     return Window(difference * difference,
                   Noise(width * constant, mean * linear, mean * max(mean - sample.step * inverse, 0) * quadratic))
+
+
+cdef inline Window plain_window_at(const Sample* sample, const Cell* c, double notch) noexcept nogil:
+    """The same for five neighbouring bins of size 1."""
+    cdef double inner = 2 + notch, middle = 2 + 2 * notch, squares = 2 + 2 * inner * inner + middle * middle
+    cdef double difference = c[0].rate + c[4].rate - inner * (c[1].rate + c[3].rate) + middle * c[2].rate
+    cdef double mean = 0.2 * max(c.total, 0)
+    return Window(difference * difference,
+                  Noise(squares, mean * squares, mean * max(mean - 0.2 * sample.step, 0) * squares))
 
 
 cdef Windows make_windows(const Sample* sample, int width, double notch, Window* out) noexcept nogil:
     """Every window that tells something, for cells of `width` bins, which is 1 or 2."""
     cdef Windows windows = Windows(out, 0)
     cdef Py_ssize_t i, count, start = 0
+    cdef bint plain = width == 1 and sample.plain
     while start < sample.length:
         count = make_cells(sample, start, width)
         for i in range(count - 4 * width):
             if tells(sample, i, count, width):
-                out[windows.count] = window_at(sample, sample.cells + i, width, notch)
+                out[windows.count] = (plain_window_at(sample, sample.cells + i, notch) if plain
+                                      else window_at(sample, sample.cells + i, width, notch))
                 windows.count += 1
         start += sample.piece
     return windows
