@@ -110,24 +110,5 @@ def smash():
     )
 
 
-def beyond():
-    """mean squared error on Blocks over 100 runs, with gaps and with overdispersion"""
-    truth, rng = signals.blocks(2048, low=0.681, high=27.029), np.random.default_rng(0)
-    x, overdispersed = poisson(truth, 100), rng.negative_binomial(2, 2 / (2 + truth), (100, 2048))
-    holed = np.where(rng.random(x.shape) < 0.15, np.nan, x)
-    estimates = {
-        "smooth": haarlr.smooth(x),
-        "smooth, 15% of bins missing": haarlr.smooth(holed, nan_policy="omit"),
-        "smooth, the missing bins set to zero": haarlr.smooth(np.nan_to_num(holed)),
-        "smash_poisson": haarlr.smash_poisson(x).mean,
-        "smash_poisson, 15% of bins missing": haarlr.smash_poisson(holed, nan_policy="omit").mean,
-        "negative binomial of size 2, smoothed as Poisson": haarlr.smooth(overdispersed),
-        "negative binomial of size 2, NegativeBinomial()": haarlr.smooth(
-            overdispersed, family=haarlr.NegativeBinomial()
-        ),
-    }
-    table(["", "error"], ([name, np.mean((estimate - truth) ** 2)] for name, estimate in estimates.items()))
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, likelihood_ratio, haar_fisz, clipped_blocks, stabilization, smash, beyond)
+    run_parts(__doc__, likelihood_ratio, haar_fisz, clipped_blocks, stabilization, smash)
