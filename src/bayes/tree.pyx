@@ -18,7 +18,7 @@ from haarlr._kernels.runtime.threads cimport power_of_two
 from haarlr._kernels.runtime.vector cimport DOUBT, MOST_INPUTS, MOST_SPLITS, Means, Moments, Splits, loops
 
 cdef enum:
-    MARGIN = 16     # the level above sees channels this many points past the series' ends, and then the last one again
+    MARGIN = 4      # the level above sees channels this many points past the series' ends, which is one block
     CHANNEL_BOUND = 2
     PRIOR_BOUND = 30
 
@@ -104,35 +104,47 @@ cdef const float** feed(const float** inputs, const Channels* channels, Py_ssize
     return inputs + CHANNELS
 
 
-cdef Span visible_points(const Tree* tree, int level) noexcept nogil:
-    return Span(-MARGIN, -(-tree.counts.values.length >> point_shift(level)) + MARGIN)
+cdef inline Py_ssize_t points_within(const Tree* tree, int level) noexcept nogil:
+    return -(-tree.counts.values.length >> point_shift(level))
 
 
 cdef inline Py_ssize_t nearest(Span span, Py_ssize_t index) noexcept nogil:
     return min(max(index, span.start), span.stop - 1)
 
 
+cdef inline Py_ssize_t mirrored(Py_ssize_t index, Py_ssize_t count) noexcept nogil:
+    index = max(index, -1 - index) % (2 * count)
+    return min(index, 2 * count - 1 - index)
+
+
 cdef Needs needs_to_ascend(const Tree* tree, int level, Span points) noexcept nogil:
     cdef int half = half_block(level, point_shift(level))
-    cdef Span visible = visible_points(tree, level - 1)
+    cdef Py_ssize_t first = 2 * points.start, last = 2 * points.stop + 2, count = points_within(tree, level - 1)
+    cdef Span visible = Span(-MARGIN, count + MARGIN)
     cdef Needs needs = Needs(widened(points, half, 3 * half - 1), widened(points, 0, 2), Span(0, 0), Span(0, 0))
     if level > 1:
-        needs.rising = Span(nearest(visible, 2 * points.start), nearest(visible, 2 * points.stop + 2) + 1)
+        needs.rising = Span(min(nearest(visible, first), max(2 * count - 1 - last, 0)),
+                            max(nearest(visible, last) + 1, min(-first, count)))
     return needs
 
 
-cdef Channels thinned(const Channels* below, Span visible, Span points, Scratch* scratch) noexcept nogil:
-    """The channels of the level below at this level's points."""
+cdef Channels thinned(const Channels* below, Py_ssize_t count, Span points, Scratch* scratch) noexcept nogil:
+    """The channels of the level below, which has `count` points within the series, at this level's points.
+
+    Past the margin, a point's mirror image stands in for it. To repeat the margin would not do: from level to level,
+    its noise would grow into a feature."""
     cdef Channels out = Channels(&scratch.handed[0][0], CAPACITY, points)
-    cdef Py_ssize_t point, first = nearest(widened(points, 0, 1), (visible.start + 1) >> 1)
-    cdef Py_ssize_t last = nearest(widened(points, 0, 1), (visible.stop + 1) >> 1)
-    cdef int channel
+    cdef Py_ssize_t point, image, first = nearest(widened(points, 0, 1), -MARGIN // 2)
+    cdef Py_ssize_t last = nearest(widened(points, 0, 1), (count + MARGIN + 1) >> 1)
+    cdef Span[2] beyond = [Span(points.start, first), Span(last, points.stop)]
+    cdef int channel, end
     for channel in range(CHANNELS):
-        for point in range(points.start, first):
-            channel_at(&out, channel, point)[0] = channel_at(below, channel, visible.start)[0]
         loops.every_other(channel_at(below, channel, 2 * first), channel_at(&out, channel, first), last - first)
-        for point in range(last, points.stop):
-            channel_at(&out, channel, point)[0] = channel_at(below, channel, visible.stop - 1)[0]
+    for end in range(2):
+        for point in range(beyond[end].start, beyond[end].stop):
+            image = mirrored(2 * point, count)
+            for channel in range(CHANNELS):
+                channel_at(&out, channel, point)[0] = channel_at(below, channel, image)[0]
     return out
 
 
@@ -152,7 +164,7 @@ cdef void ascend(const Tree* tree, int level, Span points, const Channels* below
     if level:
         finer = below[0]
         if level > 1:
-            finer = thinned(below, visible_points(tree, level - 1), widened(points, 0, 2), scratch)
+            finer = thinned(below, points_within(tree, level - 1), widened(points, 0, 2), scratch)
         feed(feed(feed(inputs + 9, &finer, points.start), &finer, points.start + 1), &finer, points.start + 2)
     loops.run_network(&tree.networks.up[min(level, NETWORK_PAIRS - 1)], inputs, CHANNEL_BOUND,
                       channel_at(out, 0, points.start), out.spacing, length(points))

@@ -211,6 +211,13 @@ def test_the_weights_are_accurate_and_the_bands_honest():
     assert 0.93 < np.mean((lower <= truth) & (truth <= upper)) < 0.985
 
 
+@pytest.mark.parametrize("boundary", ["reflect", "periodic"])
+def test_the_ends_of_a_long_constant_stay_flat(boundary):
+    fit = estimate(np.random.default_rng(0).poisson(3, (24, 50_000)), boundary=boundary)
+    ends = fit.mean[:, np.r_[:200, -200:0]]
+    assert np.mean((ends - 3) ** 2) < 3 / 2000  # as good as a mean of 2,000 bins
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_line_on_a_dark_detector_is_kept(seed):
     x = np.random.default_rng(seed).normal(0, 1.5, 20_000)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 WEIGHTS = dict(np.load(files("haarlr") / "_bayes" / "weights.npz"))
-SPLITS, MARGIN, TINY = 8, 16, 1e-280
+SPLITS, MARGIN, TINY = 8, 4, 1e-280
 
 
 def at(array, offset):
@@ -195,10 +195,13 @@ def estimate(x, terms=(0, 1, 0), exposure=1, boundary="reflect", max_level=62):
 
     levels, below = [Level(number, bins, terms) for number in range(block.bit_length() - 1)], None
     for level in levels:
-        if level.number > 1:  # channels are seen only MARGIN points past the ends
+        if level.number > 1:  # channels are seen only MARGIN points past the ends, and then their mirror images
             stride = 2 ** (level.number - 2)
             points = np.arange(0, below.shape[1], 2)
-            below = below[:, points.clip(max(margin // stride - MARGIN, 0), -(-(margin + n) // stride) + MARGIN - 1)]
+            first, count = margin // stride, -(-n // stride)
+            images = np.pad(first + np.arange(count), (first, below.shape[1] - first - count), "symmetric")
+            visible = (points >= first - MARGIN) & (points < first + count + MARGIN)
+            below = below[:, np.where(visible, points, images[points])]
         level.ascend(below)
         below = level.rising
 
