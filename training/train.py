@@ -10,7 +10,8 @@ from soap import Soap
 from torch import Tensor
 from tree import Layer, Weights, estimate
 
-ROWS, LENGTH, CHANNELS, PRIOR_TERMS = 16, 1024, 8, 8
+SAMPLES, CHANNELS, PRIOR_TERMS = 1 << 14, 8, 8
+LENGTHS = 1024, 1024, 1024, 8192  # of a batch's series, in turn; long ones teach how rare a false feature must be
 HIDDEN = 8, 12, 16, 32, 48  # for levels 0 to 3 and all above: the finest have the most points and the least to decide
 
 
@@ -32,8 +33,8 @@ def save(path: str, weights: Weights) -> None:
     np.savez_compressed(path, **{name: layer.matrix.detach().numpy() for name, layer in weights.items()})
 
 
-def draw_batch(rng: np.random.Generator) -> list[Tensor]:
-    cases = [observe(rng, intensity(rng, LENGTH)) for _ in range(ROWS)]
+def draw_batch(rng: np.random.Generator, length: int = 1024) -> list[Tensor]:
+    cases = [observe(rng, intensity(rng, length)) for _ in range(SAMPLES // length)]
     return [torch.tensor(np.array(field, np.float32)) for field in zip(*cases, strict=True)]
 
 
@@ -46,12 +47,12 @@ def loss(weights: Weights, batch: list[Tensor]) -> Tensor:
     # Squared error counts the peaks, and error over the local noise counts the quiet stretches.
     level, size = (truth + mean.detach()) / 2 + 0.005 * truth.mean(1, keepdim=True), sizes.mean(1, keepdim=True)
     noise = constant / size**2 + linear * level / size + quadratic.clamp(min=0) * level**2
-    error = (mean - truth) ** 2
-    loud, quiet = (((error / unit).mean(1) + 2e-3).log().mean() for unit in (noise.mean(1, keepdim=True), noise))
+    error, floor = (mean - truth) ** 2, 1 / truth.shape[1]
+    loud, quiet = (((error / unit).mean(1) + floor).log().mean() for unit in (noise.mean(1, keepdim=True), noise))
     wiggle = (((mean - truth).diff() / noise[:, 1:].sqrt()).abs().mean(1) + 1e-3).log().mean()
     variance = variance + 1e-5 * noise
     band = (variance.log() + 30 * torch.log1p(error.detach() / variance / 30)).mean()
-    return 0.7 * loud + 0.3 * quiet + 0.18 * wiggle + 0.05 * band
+    return 0.85 * loud + 0.15 * quiet + 0.1 * wiggle + 0.05 * band
 
 
 def main() -> None:
@@ -70,7 +71,7 @@ def main() -> None:
     matrices = [layer.matrix.requires_grad_() for layer in weights.values()]
     optimizers = [Soap(matrix) for matrix in matrices]
     for step in range(1, options.steps + 1):
-        error = loss(weights, draw_batch(rng))
+        error = loss(weights, draw_batch(rng, LENGTHS[step % len(LENGTHS)]))
         gradients = torch.autograd.grad(error, matrices)
         norm = torch.nn.utils.get_total_norm(gradients)
         if norm.isfinite():
