@@ -28,13 +28,13 @@ TRUTHS = {
 LABELS = {
     "haarlr estimate": ("estimate", -1),
     "haarlr smooth": ("smooth", -1),
-    "haarlr cycle_spin": ("cycle_spin", 1),
-    "haarlr smash_poisson": ("smash_poisson", 1),
+    "haarlr cycle_spin": ("cycle_spin", -1),
+    "haarlr smash_poisson": ("smash_poisson", -1),
     "haarlr smooth_ensemble": ("smooth_ensemble", 1),
     "Anscombe, PyWavelets stationary Haar": ("Anscombe, PyWavelets", -1),
     f"Anscombe, scikit-image Haar, {SHIFTS} shifts": ("Anscombe, scikit-image", -1),
     "Astropy's Bayesian blocks": ("Bayesian blocks", 1),
-    "Moving average": ("moving average", -1),
+    "Moving average": ("moving average", 1),
     "Gaussian filter": ("Gaussian filter", 1),
     "Savitzky-Golay, cubic": ("Savitzky-Golay", 1),
 }

@@ -139,9 +139,9 @@ def treatment():
     top.legend()
     top.set(ylabel="reads")
     bottom.plot(megabases, ratio, linewidth=1.2)
-    bottom.fill_between(megabases, lower, upper, alpha=0.3, linewidth=0)
+    bottom.fill_between(megabases, lower.clip(-9), upper.clip(max=9), alpha=0.3, linewidth=0)
     bottom.axhline(0, color="k", linewidth=0.5)
-    bottom.set(xlabel="chromosome 22, megabases", ylabel="log₂ ratio")
+    bottom.set(xlabel="chromosome 22, megabases", ylabel="log₂ ratio", ylim=(-7, 8))
     save("treatment")
 
 

@@ -161,12 +161,13 @@ def time_and_memory_table(runs):
 
 def scaling():
     """time and peak memory (output included) on one thread, with the default boundary; needs Linux and glibc"""
-    time_and_memory_table(("smooth", power) for power in range(10, 27, 4))
-    time_and_memory_table(("estimate", power) for power in range(10, 23, 4))
+    time_and_memory_table(
+        (name, power) for name, most in (("smooth", 26), ("estimate", 22)) for power in range(10, most + 1, 4)
+    )
 
 
 def smash():
-    """the same for SMASH, which takes several minutes"""
+    """the same for SMASH, which takes two minutes"""
     time_and_memory_table((name, power) for name in ("smash_poisson", "smash_gaussian") for power in (18, 22))
 
 
